@@ -1,0 +1,28 @@
+"""Array types, and the index arithmetic that stands in for loops over rows."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def run_starts(*keys: Array) -> Array:
+    """True at each row whose keys differ from those of the row before."""
+    starts = np.zeros(len(keys[0]), bool)
+    starts[:1] = True
+    for key in keys:
+        starts[1:] |= key[1:] != key[:-1]
+    return starts
+
+
+def run_numbers(*keys: Array) -> Array:
+    """For each row, the number from 0 of its run of equal keys."""
+    return np.cumsum(run_starts(*keys)) - 1
+
+
+def ragged_range(counts: Array) -> tuple[Array, Array]:
+    """Owner and position of each item when owner n has counts[n] items: [2, 1] gives [0, 0, 1], [0, 1, 0]."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

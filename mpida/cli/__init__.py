@@ -1,0 +1,1 @@
+"""The mpida command, one module a subcommand."""

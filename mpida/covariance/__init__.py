@@ -1,0 +1,1 @@
+"""Square roots U of background-error covariances B = UU'."""

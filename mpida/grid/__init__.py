@@ -1,0 +1,1 @@
+"""Where the grid lies, what a state is, and the thermodynamics that ties its fields together."""

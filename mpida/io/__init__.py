@@ -1,0 +1,1 @@
+"""Files: WRF states, background-error statistics, observations and reports."""

@@ -1,0 +1,1 @@
+"""Observation files, one module a format."""

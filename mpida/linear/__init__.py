@@ -1,0 +1,1 @@
+"""Linear operators with adjoints, and the compiled kernels' common ground."""

@@ -1,0 +1,1 @@
+"""The table of observations, their operators and their quality control."""

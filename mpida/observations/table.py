@@ -1,0 +1,131 @@
+"""The one table of observations: a row for each scalar value, whatever file it came from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from mpida.arrays import Array, run_numbers
+from mpida.observations.catalogue import KINDS, VARIABLES
+
+
+class Flag(IntEnum):
+    """Why a value is not used. Feedback files store these numbers, so they never change."""
+
+    USED = 0
+    MISSING = 1  # no value; the row only records that the level was reported
+    PROVIDER = 2  # the file's own quality mark rejects it
+    NO_ERROR = 3  # no positive observation error
+    UNSUPPORTED = 4  # no operator for this kind of report
+    KIND_OFF = 5
+    OUTSIDE_WINDOW = 6
+    OUTSIDE_DOMAIN = 7
+    OUTSIDE_COLUMN = 8  # below the lowest model level, above the highest, or with no vertical position
+    STATION_HEIGHT = 9  # too far from the model's ground
+    GROSS = 10
+    BACKGROUND = 11  # failed the background check
+    COMPANION = 12  # a value that it was derived from, or measured with, failed
+
+
+_BLANK: dict[str, Any] = {
+    "report": np.int64(0),
+    "level": np.int32(1),
+    "kind": np.int16(0),
+    "variable": np.int16(0),
+    "station": np.bytes_(b""),
+    "time": np.datetime64("NaT", "s"),
+    "flag": np.int8(Flag.USED),
+}
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Columns of equal length, in SI units, with NaN for what is not known.
+
+    Rows stand in the order of (report, level, variable). A report has one kind, and a row for v follows
+    the row for its u.
+    """
+
+    report: Array  # int64, counting through the input in order; the same on any number of ranks
+    level: Array  # int32, from 1 within the report
+    kind: Array  # int16, a code of KINDS
+    variable: Array  # int16, a code of VARIABLES
+    station: Array  # bytes, UTF-8
+    time: Array  # datetime64[s], UTC
+    latitude: Array  # degrees north
+    longitude: Array  # degrees east, in [-180, 180)
+    elevation: Array  # m, of the station
+    pressure: Array  # Pa, of this level; it places the value, and `height` does where it is NaN
+    height: Array  # m above sea level, of this level
+    value: Array
+    error: Array  # standard deviation, in the value's unit
+    flag: Array  # int8, a Flag
+    extra: Mapping[str, Array] = field(default_factory=dict)  # float columns that only some kinds have
+
+    @classmethod
+    def build(cls, size: int, **given: Any) -> "Observations":
+        """A table from columns or scalars. Those not given are blank; names that are no column go to `extra`."""
+
+        def column(name: str) -> Array:
+            blank = _BLANK.get(name, np.float64("nan"))
+            values = np.asarray(given.get(name, blank), "S" if name == "station" else blank.dtype)
+            return values if values.shape == (size,) else np.full(size, values)
+
+        extra = {name: column(name) for name in given if name not in _COLUMNS}
+        return cls(**{name: column(name) for name in _COLUMNS}, extra=extra)
+
+    @classmethod
+    def concatenate(cls, tables: Sequence["Observations"]) -> "Observations":
+        """The tables' rows one after another, with their report numbers as they are."""
+        if len(tables) <= 1:
+            return tables[0] if tables else cls.build(0)
+        parts = [table.columns() for table in tables]
+        joined = {
+            name: np.concatenate([part.get(name, np.full(len(part["value"]), np.nan)) for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part)
+        }
+        return cls.build(len(joined["value"]), **joined)
+
+    def columns(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in _COLUMNS} | dict(self.extra)
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, rows: Array | slice) -> "Observations":
+        taken = {name: column[rows] for name, column in self.columns().items()}
+        return Observations.build(len(taken["value"]), **taken)
+
+    def of_kind(self, *names: str) -> Array:
+        """True for the rows of these kinds."""
+        return np.isin(KINDS.names, names)[self.kind]
+
+    def of_variable(self, *names: str) -> Array:
+        return np.isin(VARIABLES.names, names)[self.variable]
+
+    @property
+    def used(self) -> Array:
+        return self.flag == Flag.USED
+
+    def locations(self) -> Array:
+        """For each row, the number from 0 of its (report, level)."""
+        return run_numbers(self.report, self.level)
+
+    def reject(self, rows: Array, reason: Flag) -> "Observations":
+        """Flag the rows where `rows` is true. The first reason for which a value was rejected stands."""
+        return replace(self, flag=np.where(rows & self.used, np.int8(reason), self.flag))
+
+
+_COLUMNS = tuple(column.name for column in fields(Observations) if column.name != "extra")
+
+
+@dataclass(frozen=True)
+class Departures:
+    """What one outer loop made of a table. Departures are NaN where the model has no equivalent."""
+
+    observations: Observations  # with this loop's flags and errors, and winds along the grid's axes
+    before: Array  # observed less the state that the loop started from
+    after: Array  # observed less the state that it ended with
+    slot: Array  # time slot, from 0

@@ -1,0 +1,156 @@
+"""Every setting of an analysis. A class is a TOML table; validation and docs/settings.md come from here."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from mpida.observations.catalogue import KINDS, VARIABLES
+from mpida.settings.declare import REQUIRED, setting
+
+# The five control variables, in WRFDA's order. With cv_options 5 the first two are stream function and
+# unbalanced velocity potential; with 7 they are u and v.
+CONTROLS = ("wind1", "wind2", "temperature", "humidity", "pressure")
+
+
+def _controls() -> list[str]:
+    return list(CONTROLS)
+
+
+def _kinds() -> list[str]:
+    return KINDS.names
+
+
+def _kinds_and_variables() -> list[str]:
+    pairs = [f"{kind.name}.{variable}" for kind in KINDS.entries for variable in kind.variables]
+    return [*KINDS.names, *VARIABLES.names, *pairs]
+
+
+@dataclass(frozen=True)
+class Files:
+    """Inputs and outputs. A relative path starts from the folder of the settings file."""
+
+    background: Path = setting(Path("fg"), "The WRF file to be corrected.")
+    observations: tuple[Path, ...] = setting((Path("ob.ascii"),), "Observation files; each must exist.")
+    analysis: Path = setting(Path("wrfvar_output"), "The WRF file to write.")
+    reports: Path = setting(Path("."), "The folder for the log, the feedback file, the summary and the text reports.")
+    listings: bool = setting(True, "Write `gts_omb_oma_NN`, the text listing of every observation.")
+
+
+@dataclass(frozen=True)
+class Time:
+    """When the analysis is valid, and which observations belong to it. All times are UTC."""
+
+    analysis: datetime | None = setting(None, "Picks and checks the background's time. Unset: its only time.")
+    tolerance: float = setting(900.0, "How far the background's time may be from `analysis`.", unit="s", minimum=0)
+    window_start: datetime | None = setting(None, "Observations from this time on are used. Unset: 3 h before.")
+    window_end: datetime | None = setting(None, "Observations before this time are used. Unset: 3 h after.")
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The static background-error covariance B."""
+
+    source: str = setting("file", "Statistics from `file`, or the built-in ones.", choices=("file", "builtin"))
+    file: Path = setting(Path("be.dat"), "The statistics.")
+    cv_options: int | None = setting(None, "If set, the file must be of this kind.", choices=(5, 7))
+    passes: int = setting(6, "Passes of the recursive filter in B, half of them in U.", choices=(2, 4, 6, 8, 10, 12))
+    retained_variance: dict[str, float] = setting(
+        {},
+        "By control variable, the share of variance that its vertical modes keep; 99 if not named.",
+        unit="%",
+        keys=_controls,
+        minimum=0,
+        maximum=100,
+    )
+    balance_scale: dict[str, float] = setting(
+        {},
+        "Factors on the regressions from stream function to `wind2`, `temperature` and `pressure`.",
+        keys=lambda: ["wind2", "temperature", "pressure"],
+    )
+    binned_balance: bool = setting(False, "Use the regressions of each latitude bin, not their mean.")
+    binned_modes: bool = setting(False, "Use the vertical modes of each latitude bin, not the domain's.")
+
+
+@dataclass(frozen=True)
+class Quality:
+    """Quality control. Keys of tables are a kind (`synop`), a variable (`t`) or both (`"synop.t"`)."""
+
+    background_check: bool = setting(True, "Reject values far from the model, afresh in each outer loop.")
+    max_departure: dict[str, float] = setting(
+        {},
+        "The background check's limit, in observation errors; 5 if not named. The most specific key applies.",
+        keys=_kinds_and_variables,
+        above=0,
+    )
+    reject_wind_pairs: bool = setting(False, "Reject both components of a wind when one fails.")
+    max_station_offset: float = setting(
+        100.0, "How far a surface station may be from the lowest model level.", unit="m", minimum=0
+    )
+
+
+@dataclass(frozen=True)
+class Pseudo:
+    """A made-up observation, to see what B does with it."""
+
+    variable: str = setting(REQUIRED, "What is observed.", choices=("u", "v", "t", "p", "q"))
+    x: float = setting(REQUIRED, "Position along west_east; the first mass point is 1.", minimum=1)
+    y: float = setting(REQUIRED, "Position along south_north.", minimum=1)
+    z: float = setting(REQUIRED, "Model level; the lowest is 1.", minimum=1)
+    departure: float = setting(1.0, "Observation less background, in SI units.")
+    error: float = setting(1.0, "Its standard deviation.", above=0)
+
+
+@dataclass(frozen=True)
+class Loop:
+    """One outer loop. Loops inherit nothing from each other, so factors never compound."""
+
+    iterations: int = setting(75, "The most inner iterations.", minimum=0)
+    tolerance: float = setting(0.01, "Stop when the gradient has fallen to this share of its first norm.", minimum=0)
+    kinds: tuple[str, ...] | None = setting(None, "The kinds of observation to use. Unset: all.", choices=_kinds)
+    error_scale: dict[str, float] = setting(
+        {},
+        "Factors on observation errors, by kind, variable or both. The most specific key applies.",
+        keys=_kinds_and_variables,
+        above=0,
+    )
+    deviation_scale: dict[str, float] = setting(
+        {}, "Factors on B's standard deviations, by control variable.", keys=_controls, minimum=0
+    )
+    length_scale: dict[str, float] = setting(
+        {}, "Factors on B's horizontal length scales, by control variable.", keys=_controls, minimum=0
+    )
+
+
+@dataclass(frozen=True)
+class Solver:
+    """The inner loop."""
+
+    reorthogonalise: bool = setting(False, "Keep each gradient orthogonal to all earlier ones, at a vector apiece.")
+    spectrum: bool = setting(False, "Report Lanczos estimates of the Hessian's eigenvalues.")
+    space: str = setting(
+        "auto",
+        "Where the Krylov vectors live. Both give the same iterates; `auto` takes the shorter vectors.",
+        choices=("auto", "control", "observation"),
+    )
+    petsc_options: str = setting("", "Options for PETSc's KSP, such as `-ksp_type minres -ksp_view`.")
+
+
+@dataclass(frozen=True)
+class Output:
+    """What is done to the increment before it is added."""
+
+    limit_humidity: bool = setting(False, "Do not moisten past saturation, nor change humidity above the tropopause.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """An analysis."""
+
+    files: Files = setting(Files(), "")
+    time: Time = setting(Time(), "")
+    covariance: Covariance = setting(Covariance(), "")
+    quality: Quality = setting(Quality(), "")
+    solver: Solver = setting(Solver(), "")
+    output: Output = setting(Output(), "")
+    loop: tuple[Loop, ...] = setting((Loop(),), "")
+    pseudo: tuple[Pseudo, ...] = setting((), "")

@@ -1,0 +1,1 @@
+"""The cost function and the two loops that minimise it."""

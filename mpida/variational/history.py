@@ -1,0 +1,28 @@
+"""The record of a minimisation."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """The cost after one inner iteration; iteration 0 is where the outer loop starts."""
+
+    iteration: int
+    terms: dict[str, float]  # "Jb", "Jo" and whichever others the method has
+    gradient: float  # norm of the gradient of J in control space
+
+    @property
+    def cost(self) -> float:
+        return sum(self.terms.values())
+
+
+@dataclass(frozen=True)
+class Minimisation:
+    """One inner loop."""
+
+    tolerance: float
+    iterates: list[Iterate]
+    converged: bool
+    # Norms of the gradient's parts, "Gb" and "Go", at the first and the last iterate.
+    gradient_parts: tuple[dict[str, float], dict[str, float]]
+    spectrum: list[float]  # Ritz values of the Hessian, largest first; empty unless asked for
