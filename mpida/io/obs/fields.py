@@ -1,0 +1,211 @@
+"""Fixed-width fields, read from many lines at once."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.io.obs.text import BLANK, Lines
+from mpida.linear.compiled import inlined, kernel
+
+WIDTH_LIMIT = 4096  # columns that a format may describe
+
+_ZERO, _NINE, _POINT, _PLUS, _MINUS, _STAR, _E, _D = b"09.+-*ED"
+_UPPER_CASE = 0xDF  # as a mask
+_NAN = tuple(b"NAN")
+_POWERS = np.array([float(10**n) for n in range(309)])
+_UNREADABLE = np.inf
+
+
+@dataclass(frozen=True)
+class Field:
+    letter: str  # A for text, I for a whole number, F for any other number
+    start: int  # column, from 0
+    stop: int
+
+
+def parse_format(text: str) -> list[Field]:
+    """The fields of a Fortran format such as "(A12,1X,2(F12.3,I4))". Raises ValueError for what it cannot follow."""
+    fields, column = [], 0
+    for item in _unrolled(text.upper().replace(" ", "")):
+        if skip := re.fullmatch(r"(\d*)X", item):
+            column += int(skip[1] or 1)
+        elif edit := re.fullmatch(r"(\d{0,3})(A|I|F|ES?|D|G)([1-9]\d*)(\.\d+)?", item):
+            for _ in range(int(edit[1] or 1)):
+                fields.append(Field(edit[2] if edit[2] in "AI" else "F", column, column + int(edit[3])))
+                column = fields[-1].stop
+        else:
+            raise ValueError(f"cannot follow {item!r}")
+        if column > WIDTH_LIMIT:
+            raise ValueError(f"wider than {WIDTH_LIMIT} columns")
+    return fields
+
+
+def _unrolled(text: str) -> list[str]:
+    """The items of a format, with its groups written out."""
+    while group := re.search(r"(\d{0,3})\(([^()]*)\)", text):
+        text = text[: group.start()] + ",".join([group[2]] * int(group[1] or 1)) + text[group.end() :]
+        if len(text) > WIDTH_LIMIT:
+            raise ValueError("too many fields")
+    # Older versions of obsproc close one bracket too many.
+    return text.rstrip(")").split(",")
+
+
+def try_numbers(lines: Lines, fields: Sequence[Field]) -> Array:
+    """Shape (field, line). NaN where the writer printed NaN or overflowed into stars; infinite where unreadable."""
+    columns = np.array([(field.start, field.stop, field.letter == "F") for field in fields], np.int64)
+    values = np.empty((len(fields), len(lines)))
+    _read_numbers(lines.chars, lines.start, lines.stop, columns, values)
+    return values
+
+
+def numbers(lines: Lines, fields: Sequence[Field]) -> Array:
+    """As `try_numbers`, but the first unreadable field is an error."""
+    values = try_numbers(lines, fields)
+    unreadable = np.isinf(values)
+    if not unreadable.any():
+        return values
+    line = int(unreadable.any(axis=0).argmax())
+    field = fields[int(unreadable[:, line].argmax())]
+    length = lines.stop[line] - lines.start[line]
+    if length < field.stop:
+        raise lines.error(line, f"the line is cut short: expected {fields[-1].stop} columns, got {length}")
+    wanted = "a number with a decimal point" if field.letter == "F" else "a whole number"
+    found = lines.quote(line, field.start, field.stop)
+    raise lines.error(line, f"expected {wanted} in columns {field.start + 1} to {field.stop}, got {found}")
+
+
+@kernel
+def _read_numbers(chars: Array, starts: Array, stops: Array, columns: Array, values: Array) -> None:
+    for line in range(len(starts)):
+        for field in range(len(columns)):
+            at, stop = starts[line] + columns[field, 0], starts[line] + columns[field, 1]
+            values[field, line] = _number(chars, at, stop, columns[field, 2]) if stop <= stops[line] else _UNREADABLE
+
+
+@inlined
+def _number(chars: Array, at: int, stop: int, needs_point: int) -> float:
+    """Stricter than Fortran, which reads a blank field as 0, skips blanks inside one, and takes 1234 as 1.234."""
+    while at < stop and chars[at] == BLANK:
+        at += 1
+    while at < stop and chars[stop - 1] == BLANK:
+        stop -= 1
+    if at == stop:
+        return _UNREADABLE
+    if chars[at] > _NINE or chars[at] == _STAR:
+        return np.nan if _is_no_number(chars, at, stop) else _UNREADABLE
+    sign, first = _sign(chars, at)
+    mantissa, at = _digits(chars, first, stop, 0.0)
+    point = at < stop and chars[at] == _POINT
+    power = 0.0
+    if point:
+        mantissa, end = _digits(chars, at + 1, stop, mantissa)
+        power, at = at + 1.0 - end, end
+    if at - first == point or point != needs_point:
+        return _UNREADABLE
+    if point and at + 1 < stop and _D <= chars[at] & _UPPER_CASE <= _E:
+        exponent_sign, at = _sign(chars, at + 1)
+        exponent, at = _digits(chars, at, stop, 0.0)
+        power += exponent_sign * exponent
+    if at < stop or abs(power) >= len(_POWERS):
+        return _UNREADABLE
+    # Up to 15 digits both operands are exact, so the one division rounds as float() does.
+    return sign * (mantissa / _POWERS[int(-power)] if power < 0 else mantissa * _POWERS[int(power)])
+
+
+@inlined
+def _sign(chars: Array, at: int) -> tuple[float, int]:
+    return (-1.0 if chars[at] == _MINUS else 1.0), at + (chars[at] == _MINUS or chars[at] == _PLUS)
+
+
+@inlined
+def _digits(chars: Array, at: int, stop: int, total: float) -> tuple[float, int]:
+    while at < stop and _ZERO <= chars[at] <= _NINE:
+        total = 10 * total + (chars[at] - _ZERO)
+        at += 1
+    return total, at
+
+
+@inlined
+def _is_no_number(chars: Array, start: int, stop: int) -> bool:
+    stars, nan = True, stop - start == len(_NAN)
+    for at in range(start, stop):
+        stars = stars and chars[at] == _STAR
+        nan = nan and chars[at] & _UPPER_CASE == _NAN[at - start]
+    return stars or nan
+
+
+def strings(lines: Lines, field: Field) -> Array:
+    """Byte strings without trailing blanks, no wider than the longest needs."""
+    chars = np.zeros((len(lines), field.stop - field.start), np.uint8)
+    width = max(_read_strings(lines.chars, lines.start + field.start, lines.stop, chars), 1)
+    return np.ascontiguousarray(chars[:, :width]).view(f"S{width}")[:, 0]
+
+
+@kernel
+def _read_strings(chars: Array, starts: Array, stops: Array, out: Array) -> int:
+    longest = 0
+    for line in range(len(starts)):
+        length = min(out.shape[1], stops[line] - starts[line])
+        while length > 0 and chars[starts[line] + length - 1] == BLANK:
+            length -= 1
+        for column in range(length):
+            out[line, column] = chars[starts[line] + column]
+        longest = max(longest, length)
+    return longest
+
+
+def contains(texts: Array, word: bytes) -> Array:
+    """True for the byte strings that hold `word`. Before NumPy 2, numpy.char loops in Python."""
+    chars = np.ascontiguousarray(texts).view(np.uint8).reshape(len(texts), texts.itemsize)
+    places = max(texts.itemsize - len(word) + 1, 0)
+    found = np.ones((len(texts), places), bool)
+    for offset, char in enumerate(word):
+        found &= chars[:, offset : offset + places] == char
+    return found.any(axis=1)
+
+
+def times(lines: Lines, field: Field) -> Array:
+    """datetime64[s], from dates such as 2005-07-16_00:00:00."""
+    spans = (0, 4), (5, 7), (8, 10), (11, 13), (14, 16), (17, 19)
+    parts = try_numbers(lines, [Field("I", field.start + start, field.start + stop) for start, stop in spans])
+    lowest, highest = np.array([[1, 1, 1, 0, 0, 0], [9999, 12, 31, 24, 60, 60]])[:, :, None]
+    valid = ((parts >= lowest) & (parts <= highest)).all(axis=0)
+    year, month, day, hour, minute, second = np.where(valid, parts, lowest).astype(np.int64)
+    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    valid &= days.astype("datetime64[M]") == months
+    if not valid.all():
+        line = int(valid.argmin())
+        raise lines.error(
+            line, f"expected a date such as 2005-07-16_00:00:00, got {lines.quote(line, field.start, field.stop)}"
+        )
+    return days.astype("datetime64[s]") + (3600 * hour + 60 * minute + second)
+
+
+def aligned(lines: Lines, fields: Sequence[Field]) -> Lines:
+    """The lines, each shifted so that these numeric fields, and what follows them, are in their columns.
+
+    Fortran pads a UTF-8 name to a count of bytes, but editors and scripts pad it to a count of characters.
+    """
+    astray = np.flatnonzero(np.isinf(try_numbers(lines, fields)).any(axis=0))
+    if not len(astray):
+        return lines
+    start = lines.start.copy()
+    start[astray] += _extra_bytes(lines.chars, start[astray], lines.stop[astray], fields[0].start)
+    return replace(lines, start=start)
+
+
+@kernel
+def _extra_bytes(chars: Array, starts: Array, stops: Array, characters: int) -> Array:
+    """The number of UTF-8 continuation bytes among each line's first characters."""
+    extra = np.zeros(len(starts), np.int64)
+    for line in range(len(starts)):
+        for at in range(starts[line], stops[line]):
+            if chars[at] & 0xC0 == 0x80:
+                extra[line] += 1
+            elif at - starts[line] - extra[line] >= characters:
+                break
+    return extra

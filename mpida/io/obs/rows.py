@@ -1,0 +1,155 @@
+"""From reports as files hold them, level by level, to the table's rows, value by value."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpida.arrays import Array, ragged_range, run_numbers, run_starts
+from mpida.grid.thermodynamics import (
+    BOLTON_A,
+    BOLTON_B,
+    FREEZING,
+    saturation_humidity,
+    saturation_vapour_pressure,
+)
+from mpida.observations.catalogue import KINDS, VARIABLES
+from mpida.observations.table import Flag, Observations
+
+_AT_GROUND = 0.1  # m between a sounding's level and its station
+
+
+@dataclass(frozen=True)
+class Reports:
+    """One entry a report. The columns are those of the table."""
+
+    kind: Array
+    station: Array
+    time: Array
+    latitude: Array
+    longitude: Array
+    elevation: Array
+    levels: Array  # how many; each report's levels follow those of the report before
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One quantity, with an entry a level."""
+
+    value: Array  # NaN where missing
+    error: Array
+    flag: Array  # int8: USED, or why the value is already known to be bad
+
+
+def wind_components(speed: Measured, direction: Measured) -> tuple[Measured, Measured]:
+    """Eastward and northward wind, from the direction in degrees that it blows from. Both need both."""
+    flag = np.where(speed.flag != Flag.USED, speed.flag, direction.flag)
+    impossible = (speed.value < 0) | (direction.value < 0) | (direction.value > 360)
+    flag[impossible & (flag == Flag.USED)] = Flag.GROSS
+    angle = np.radians(direction.value)
+    u, v = -speed.value * np.sin(angle), -speed.value * np.cos(angle)
+    return Measured(u, speed.error, flag), Measured(v, speed.error, flag)
+
+
+def humidity(relative: Measured, temperature: Measured, pressure: Array) -> Measured:
+    """Specific humidity from relative humidity in percent. It is missing without a plausible T and pressure."""
+    t, p = _plausible(temperature.value, "t"), _plausible(pressure, "p")
+    fraction = np.where(relative.value >= 0, np.minimum(relative.value / 100, 1), np.nan)
+    # The error is WRFDA's: that of the mixing ratio, with the parts due to RH and to T added as if fully correlated.
+    e = saturation_vapour_pressure(t)
+    dry = np.where(p > e, p - e, np.nan)
+    growth = BOLTON_A * BOLTON_B / (t - FREEZING + BOLTON_B) ** 2 * p / dry  # d ln(saturation mixing ratio) / dT
+    error = 0.622 * e / dry * (relative.error / 100 + fraction * growth * temperature.error)
+    known = (relative.error > 0) & (temperature.error >= 0)
+    return Measured(fraction * saturation_humidity(t, p), np.where(known, error, np.nan), relative.flag)
+
+
+def _plausible(values: Array, variable: str) -> Array:
+    lowest, highest = VARIABLES[variable].limits
+    return np.where((values >= lowest) & (values <= highest), values, np.nan)
+
+
+def tabulate(reports: Reports, pressure: Array, height: Array, measured: Mapping[str, Measured]) -> Observations:
+    """A row for each value that is present and that its kind carries, and a placeholder for a level with none."""
+    source, entry, kind = _locations(reports, height)
+    new_report = run_starts(source, kind)
+    report = run_numbers(source, kind)
+    level = np.arange(len(report)) - np.flatnonzero(new_report)[report] + 1
+
+    location, variable, value, error, flag = _values(kind, entry, measured)
+    flag[kind[location] == KINDS.code("other")] = Flag.UNSUPPORTED
+    source, entry = source[location], entry[location]
+    latitude = np.where(np.abs(reports.latitude) <= 90, reports.latitude, np.nan)
+    longitude = _wrapped(reports.longitude)
+    flag[np.isnan(latitude + longitude)[source] & (flag != Flag.UNSUPPORTED)] = Flag.OUTSIDE_DOMAIN
+    return Observations.build(
+        len(location),
+        report=report[location],
+        level=level[location],
+        kind=kind[location],
+        variable=variable,
+        station=reports.station[source],
+        time=reports.time[source],
+        latitude=latitude[source],
+        longitude=longitude[source],
+        elevation=reports.elevation[source],
+        pressure=np.append(_plausible(pressure, "p"), np.nan)[entry],
+        height=np.append(height, np.nan)[entry],
+        value=value,
+        error=error,
+        flag=flag,
+    )
+
+
+def _locations(reports: Reports, height: Array) -> tuple[Array, Array, Array]:
+    """For each location of the table: its report in the file, its level entry (-1 for none), and its kind.
+
+    Each sounding is followed by a report of its level at the ground, an empty one if it has no such level,
+    so that the n-th of one kind belongs to the n-th of the other, as in WRFDA's listings.
+    """
+    owner, position = ragged_range(reports.levels)
+    kind = reports.kind[owner]
+    sound, other = KINDS.code("sound"), KINDS.code("other")
+    grounded = np.flatnonzero((kind == sound) & (np.abs(height - reports.elevation[owner]) < _AT_GROUND))
+    grounded = grounded[run_starts(owner[grounded])]
+    ground_entry = np.full(len(reports.kind), -1)
+    ground_entry[owner[grounded]] = grounded
+
+    single = np.array([entry.surface for entry in KINDS.entries])[kind]
+    stays = (kind != other) & ~(single & (position > 0))
+    stays[grounded] = False
+    added = np.flatnonzero((reports.kind == other) | ((reports.kind == sound) & (reports.levels > 0)))
+    source = np.concatenate([owner[stays], added])
+    entry = np.concatenate([np.flatnonzero(stays), ground_entry[added]])
+    kind = np.concatenate([kind[stays], np.where(reports.kind[added] == sound, KINDS.code("sonde_sfc"), other)])
+    order = np.argsort(source, kind="stable")
+    return source[order], entry[order], kind[order]
+
+
+def _values(kind: Array, entry: Array, measured: Mapping[str, Measured]) -> tuple[Array, Array, Array, Array, Array]:
+    """For each row: its location, variable, value, error and flag."""
+    names = sorted(measured, key=VARIABLES.code)
+    shape = len(measured[names[0]].value) + 1, len(names)  # the spare entry, -1, has no values
+    values, errors, flags = np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, np.int8)
+    for index, name in enumerate(names):
+        quantity = measured[name]
+        values[:-1, index], errors[:-1, index], flags[:-1, index] = quantity.value, quantity.error, quantity.flag
+
+    carried = np.array([[name in known.variables for name in names] for known in KINDS.entries])
+    present = carried[kind] & ~np.isnan(values)[entry]
+    empty = np.flatnonzero(~present.any(axis=1))
+    present[empty, carried.argmax(axis=1)[kind[empty]]] = True
+    location, column = np.nonzero(present)
+    cell = entry[location] * len(names) + column
+    value, error, flag = values.take(cell), errors.take(cell), flags.take(cell)
+    error[~(error > 0) | np.isnan(value)] = np.nan
+    flag[np.isnan(error) & (flag == Flag.USED)] = Flag.NO_ERROR
+    flag[np.isnan(value)] = Flag.MISSING
+    return location, np.array([VARIABLES.code(name) for name in names])[column], value, error, flag
+
+
+def _wrapped(longitude: Array) -> Array:
+    """In [-180, 180). Rounding makes 287.213 the very number that -72.787 is."""
+    inside = (longitude >= -180) & (longitude < 180)
+    turned = np.round((longitude + 180) % 360 - 180, 9)
+    return np.where(inside, longitude, np.where(np.abs(longitude) <= 360, turned, np.nan))

@@ -1,0 +1,181 @@
+"""Opening a file as people save it, and finding its lines without copying them."""
+
+import codecs
+import gzip
+import mmap
+import os
+import zlib
+from dataclasses import dataclass, replace
+from io import BufferedIOBase
+from pathlib import Path
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.errors import InputError
+from mpida.linear.compiled import kernel
+
+Content = bytes | mmap.mmap
+
+SIZE_LIMIT = 4 * 2**30  # bytes after unpacking: some thirty million values
+HEAD = 2**16  # bytes that are enough to tell a format by
+NEWLINE, BLANK = ord("\n"), ord(" ")
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_WIDE_ENCODINGS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+
+
+def load(path: Path) -> Content:
+    """The bytes of a file. A plain file is mapped, so that a rank reads only the pages that it uses."""
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            _check_size(path, size)
+            if file.peek(2)[:2] == b"\x1f\x8b":
+                content: Content = _read_all(path, gzip.GzipFile(fileobj=file))
+            else:
+                content = _map(file) or _read_all(path, file)
+    except EOFError as error:
+        raise InputError(f"{path}: the gzip file is cut short") from error
+    except (zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: the gzip file is damaged: {error}") from error
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+    if not content:
+        raise InputError(f"{path}: the file is empty")
+    return content
+
+
+def _map(file: BufferedIOBase) -> mmap.mmap | None:
+    try:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except (OSError, ValueError):  # an empty file, a pipe, or a file system that cannot map
+        return None
+
+
+def _read_all(path: Path, stream: BufferedIOBase) -> bytes:
+    blocks: list[bytes] = []
+    size = 0
+    while block := stream.read(2**26):
+        blocks.append(block)
+        size += len(block)
+        _check_size(path, size)
+    return b"".join(blocks)
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > SIZE_LIMIT:
+        raise InputError(f"{path}: larger than the limit of {SIZE_LIMIT / 2**30:g} GiB for an observation file")
+
+
+def as_text(path: Path, content: Content) -> Content:
+    """Content in which ASCII stands for itself and a line feed ends each line. Most files are so already."""
+    for encoding, marks in _WIDE_ENCODINGS.items():
+        if content[:4].startswith(marks):
+            try:
+                content = content[:].decode(encoding).encode()
+            except UnicodeError as error:
+                raise InputError(f"{path}: marked as {encoding.upper()}, but damaged or cut short") from error
+    head = content[:HEAD]
+    return content[:].replace(b"\r", b"\n") if b"\r" in head and b"\n" not in head else content
+
+
+def as_utf8(names: Array) -> Array:
+    """Byte strings in UTF-8. One that is not valid UTF-8 is taken as Latin-1."""
+    if not (names.view(np.uint8) > 127).any():
+        return names
+    distinct, which = np.unique(names, return_inverse=True)
+    return np.array([_as_utf8(name) for name in distinct.tolist()])[which]
+
+
+def _as_utf8(name: bytes) -> bytes:
+    try:
+        return name.decode().encode()
+    except UnicodeError:
+        return name.decode("latin-1").encode()
+
+
+def share(text: Content, start: int, marker: bytes, part: int, parts: int) -> tuple[int, int]:
+    """The byte range of one of `parts` near-equal shares of text[start:], cut before lines that begin with `marker`."""
+
+    def cut(number: int) -> int:
+        if number == 0:
+            return start
+        found = text.find(b"\n" + marker, start + (len(text) - start) * number // parts)
+        return found + 1 if found >= 0 else len(text)
+
+    return cut(part), cut(part + 1)
+
+
+def count_lines(text: Content, marker: bytes) -> int:
+    """How many lines after the first begin with the two bytes of `marker`."""
+    return int(_count_lines(np.frombuffer(text, np.uint8), *marker))
+
+
+@kernel
+def _count_lines(chars: Array, first: int, second: int) -> int:
+    count = 0
+    for at in range(len(chars) - 2):
+        count += (chars[at] == NEWLINE) & (chars[at + 1] == first) & (chars[at + 2] == second)
+    return count
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Some lines of a file: line n is chars[start[n]:stop[n]], without trailing blanks."""
+
+    path: Path
+    earlier: Array  # the file's bytes before `chars`, which are read only to number a line in a message
+    chars: Array  # uint8
+    start: Array
+    stop: Array
+
+    @classmethod
+    def of(cls, path: Path, text: Content, start: int, stop: int) -> "Lines":
+        """The lines of text[start:stop] that are not blank, with a tab stop at every eighth column."""
+        whole = np.frombuffer(text, np.uint8)
+        chars = whole[start:stop]
+        if text.find(b"\t", start, stop) >= 0:
+            chars = np.frombuffer(text[start:stop].expandtabs(), np.uint8)
+        ends = np.append(np.flatnonzero(chars == NEWLINE), len(chars))
+        starts = np.append(0, ends[:-1] + 1)
+        _trim(chars, starts, ends)
+        return cls(path, whole[:start], chars, starts, ends)[ends > starts]
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, lines: Array) -> "Lines":
+        return replace(self, start=self.start[lines], stop=self.stop[lines])
+
+    def begin_with(self, marker: bytes) -> Array:
+        found = self.stop - self.start >= len(marker)
+        for column, char in enumerate(marker):
+            found &= self.chars.take(self.start + column, mode="clip") == char
+        return found
+
+    def quote(self, line: int, start: int = 0, stop: int = 40) -> str:
+        """Some columns of a line, for a message."""
+        text = self.chars[self.start[line] : self.stop[line]][start:stop].tobytes()
+        return repr(_as_utf8(text).decode().strip())
+
+    def number(self, line: int) -> int:
+        """The line's number in the file, from 1."""
+        before = self.earlier, self.chars[: self.start[line]]
+        return 1 + sum(int(np.count_nonzero(chars == NEWLINE)) for chars in before)
+
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.path}: line {self.number(line)}: {cause}")
+
+
+@kernel
+def _trim(chars: Array, starts: Array, ends: Array) -> None:
+    """Move each end back over blanks and control characters, such as a carriage return."""
+    for line in range(len(starts)):
+        end = ends[line]
+        while end > starts[line] and chars[end - 1] <= BLANK:
+            end -= 1
+        ends[line] = end
