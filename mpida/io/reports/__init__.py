@@ -1,0 +1,8 @@
+"""Text outputs in WRFDA's layouts, which people's scripts parse by column."""
+
+from mpida.io.reports.convergence import write_cost_and_gradient
+from mpida.io.reports.jo import write_jo
+from mpida.io.reports.listing import write_listing
+from mpida.io.reports.statistics import write_statistics
+
+__all__ = ["write_cost_and_gradient", "write_jo", "write_listing", "write_statistics"]

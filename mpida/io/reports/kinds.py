@@ -1,0 +1,40 @@
+"""The rows that the reports cover, kind by kind."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpida.arrays import Array, run_numbers
+from mpida.observations.catalogue import KINDS, VARIABLES, Kind
+from mpida.observations.table import Flag, Observations
+
+_UNLISTED = Flag.OUTSIDE_DOMAIN, Flag.OUTSIDE_WINDOW, Flag.KIND_OFF, Flag.UNSUPPORTED
+
+
+@dataclass(frozen=True)
+class Section:
+    """The listed rows of one kind."""
+
+    kind: Kind
+    rows: Array  # of the table
+    number: Array  # of each row's report within the section, from 1
+
+    @property
+    def reports(self) -> int:
+        return int(self.number[-1])
+
+    def used(self, table: Observations) -> Iterator[tuple[Array, Array]]:
+        """For each of the kind's variables, the rows that were used and their reports' numbers."""
+        variable = np.where(table.flag[self.rows] == Flag.USED, table.variable[self.rows], -1)
+        for name in self.kind.variables:
+            chosen = np.flatnonzero(variable == VARIABLES.code(name))
+            yield self.rows[chosen], self.number[chosen]
+
+
+def sections(table: Observations, order: Sequence[str]) -> Iterator[Section]:
+    """Those that are not empty: first the kinds named in `order`, then any others."""
+    kind = np.where(np.isin(table.flag, _UNLISTED), -1, table.kind)
+    for name in dict.fromkeys([*order, *KINDS.names]):
+        if name in KINDS.names and len(rows := np.flatnonzero(kind == KINDS.code(name))):
+            yield Section(KINDS[name], rows, run_numbers(table.report[rows]) + 1)
