@@ -1,0 +1,49 @@
+"""Finds and starts PETSc, wherever it was installed, with no environment variable to set."""
+
+import os
+import sys
+from functools import cache
+from importlib import import_module
+from importlib.machinery import EXTENSION_SUFFIXES
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+
+from mpida.errors import InputError
+
+_DEBIAN_BUILDS = Path("/usr/lib/petscdir")
+_ADVICE = (
+    "Run `make env` in mpida's checkout, or install Debian's python3-petsc4py-real, or load your site's petsc4py "
+    "module, or build it with `pip install petsc petsc4py`; see docs/install.md."
+)
+
+
+def _debian_folder() -> Path | None:
+    """Where Debian's real-valued petsc4py for this Python is. It is off the path unless PETSc's headers are there."""
+    named = os.environ.get("PETSC_DIR")
+    builds = [Path(named)] if named else sorted(_DEBIAN_BUILDS.glob("*/*-real"), reverse=True)
+    folders = (build / "lib/python3/dist-packages" for build in builds)
+    return next(
+        (folder for folder in folders if (folder / f"petsc4py/lib/PETSc{EXTENSION_SUFFIXES[0]}").exists()), None
+    )
+
+
+@cache
+def import_petsc() -> ModuleType:
+    """petsc4py.PETSc, initialised. The first call is collective over all ranks."""
+    if find_spec("petsc4py") is None:
+        folder = _debian_folder()
+        if folder is None:
+            raise InputError(f"petsc4py is not installed for {sys.executable}. {_ADVICE}")
+        sys.path.append(str(folder))
+    import_module("mpi4py.MPI")  # first, so that mpi4py starts MPI, and ends it after PETSc has finished
+    try:
+        # Not sys.argv, which is ours; and PETSc's handlers would turn Ctrl-C and a scheduler's signals into aborts.
+        import_module("petsc4py").init(["mpida", "-no_signal_handler"])
+        petsc = import_module("petsc4py.PETSc")
+    except (ImportError, ValueError) as error:  # NumPy reports a binary mismatch as a ValueError
+        hint = ' It was built for another NumPy: try `pip install "numpy<2"`.' if "numpy" in str(error) else ""
+        raise InputError(f"petsc4py cannot be loaded: {error}.{hint} {_ADVICE}") from error
+    if petsc.ScalarType.__name__ != "float64":
+        raise InputError(f"PETSc was built for {petsc.ScalarType.__name__}, not real double precision. {_ADVICE}")
+    return petsc
