@@ -13,8 +13,15 @@ BUILD_PACKAGES=(python3-venv python3-dev build-essential openmpi-bin libopenmpi-
 say() { echo "install: $*" >&2; }
 fail() { say "$*"; exit 1; }
 recent() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; }
-start_petsc() { "$1" -c 'from mpida.variational.petsc import import_petsc; import_petsc()'; }
 has_petsc() { recent "$1" && start_petsc "$1" >/dev/null 2>&1; }
+
+# mpida's own search for PETSc, without the packages' __init__ files, whose imports may not be installed yet.
+start_petsc() {
+    "$1" -c 'import runpy, sys, types
+sys.modules["mpida"] = package = types.ModuleType("mpida")
+package.__path__ = ["mpida"]
+runpy.run_path("mpida/variational/petsc.py")["import_petsc"]()'
+}
 
 as_root() {
     if [ "$(id -u)" = 0 ]; then
