@@ -1,0 +1,67 @@
+"""Checks of a whole settings object: each value against its declaration, then the settings against each other."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mpida.settings.build import Builder
+from mpida.settings.entries import entries
+from mpida.settings.messages import raise_problems
+from mpida.settings.schema import Covariance, Files, Settings, Time
+
+Root = TypeVar("Root")
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:  # one of them is not there yet
+        return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _window_in_order(time: Time) -> Iterator[str]:
+    if time.window_start and time.window_end and time.window_start >= time.window_end:
+        yield f"time.window_end: expected a time after window_start, {time.window_start}, got {time.window_end}"
+
+
+def _some_loop(settings: Settings) -> Iterator[str]:
+    if not settings.loop:
+        yield "loop: at least one outer loop is needed"
+
+
+def _inputs_are_kept(settings: Settings) -> Iterator[str]:
+    files, covariance = settings.files or Files(), settings.covariance or Covariance()
+    for path in (files.background, *files.observations, covariance.file):
+        if path and files.analysis and _same_file(path, files.analysis):
+            yield f"the analysis, {files.analysis}, is the same file as the input {path}; inputs are never overwritten"
+
+
+# By the class they apply to. They run after other problems too, and so may meet None in place of a bad value.
+CROSS_CHECKS: dict[type, list[Callable[[Any], Iterator[str]]]] = {
+    Settings: [_some_loop, _inputs_are_kept],
+    Time: [_window_in_order],
+}
+
+
+def _cross_problems(section: Any) -> Iterator[str]:
+    for check in CROSS_CHECKS.get(type(section), ()):
+        yield from check(section)
+    for entry in entries(type(section)).values():
+        value = getattr(section, entry.name)
+        if entry.is_section and value:
+            for child in filter(None, value if entry.shape == "list" else [value]):
+                yield from _cross_problems(child)
+
+
+def checked(root: type[Root], table: Any, source: object, folder: Path = Path()) -> Root:
+    """A `root` from nested tables or from another `root`, its paths starting at `folder`; else one InputError."""
+    builder = Builder(root, folder)
+    settings: Root = builder.section(root, table)
+    raise_problems(source, [*builder.problems, *_cross_problems(settings)])
+    return settings
+
+
+def validate(settings: Root) -> Root:
+    """Checks settings made in Python. Returns a copy with the declared types: paths for strings, tuples for lists."""
+    return checked(type(settings), settings, "settings")
