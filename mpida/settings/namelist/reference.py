@@ -1,0 +1,61 @@
+"""Rewrites the lists at the end of the namelist's page: `python -m mpida.settings.namelist.reference [PAGE]`."""
+
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from mpida.settings.namelist.options import Options
+from mpida.settings.namelist.registry import GROUPS, OPTIONS
+from mpida.settings.namelist.translate import translate
+from mpida.settings.namelist.untranslated import HARMLESS, is_harmless
+
+MARKER = "<!-- From here on, written by `make docs`. -->"
+
+
+def translated() -> set[str]:
+    """The options that the translators take, in a run with real observations or one with a pseudo-observation."""
+    runs = [Options(), Options(given={"num_pseudo": [1]})]
+    for options in runs:
+        translate(options)
+    return {name for options in runs for name in options.taken}
+
+
+def refused() -> list[str]:
+    """The options that are refused when they alone are changed from their default."""
+    names = []
+    for name in sorted(OPTIONS.keys() - translated()):
+        default = OPTIONS[name].default
+        changed = "VERIFY" if isinstance(default, str) else not default
+        if not is_harmless(Options(given={name: [changed]}), name):
+            names.append(name)
+    return names
+
+
+def _code(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def _lists() -> Iterator[str]:
+    yield from ["## Passed over", "", "| options | why, or when |", "|---|---|"]
+    yield from (f"| {_code(rule.patterns.split())} | {rule.why} |" for rule in HARMLESS)
+    yield from ["", "## Refused", ""]
+    yield textwrap.fill(
+        "These are refused when they are not at their default, unless a row above applies. So are the details of "
+        "a refused feature, and the other values of translated options.",
+        120,
+    )
+    yield from ["", "| group | options |", "|---|---|"]
+    names = refused()
+    for group in GROUPS:
+        if members := [name for name in names if OPTIONS[name].group == group]:
+            yield f"| `&{group}` | {_code(members)} |"
+
+
+def page(current: str) -> str:
+    return "\n".join([current.partition(MARKER)[0] + MARKER, "", *_lists()]) + "\n"
+
+
+if __name__ == "__main__":
+    path = Path(sys.argv[1] if len(sys.argv) > 1 else "docs/namelist.md")
+    path.write_text(page(path.read_text(encoding="utf-8")), encoding="utf-8")

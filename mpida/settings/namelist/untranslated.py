@@ -1,0 +1,139 @@
+"""Options that no translator took: passed over where they cannot affect the analysis, and otherwise refused."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from mpida.settings.namelist.options import Options, fortran
+from mpida.settings.namelist.registry import OPTIONS
+
+
+@dataclass(frozen=True)
+class Harmless:
+    why: str
+    patterns: str  # names, with shell wildcards, and whole &groups
+    when: Callable[[Options, str], bool] = lambda options, name: True
+
+    def covers(self, name: str) -> bool:
+        group = "&" + OPTIONS[name].group
+        return any(pattern == group or fnmatchcase(name, pattern) for pattern in self.patterns.split())
+
+
+def _without(switches: str, patterns: str) -> Harmless:
+    """The details of a feature that is off."""
+    names = switches.split()
+    why = "while " + " and ".join(f"`{name}` is {fortran(OPTIONS[name].default)}" for name in names)
+    return Harmless(why, patterns, lambda options, _: all(map(options.is_default, names)))
+
+
+_RADIANCES = """
+    use_ahiobs use_airsobs use_amsr2obs use_amsuaobs use_amsubobs use_atmsobs use_eos_amsuaobs use_filtered_rad
+    use_gmiobs use_goesabiobs use_goesimgobs use_hirs2obs use_hirs3obs use_hirs4obs use_hsbobs use_iasiobs use_kma1dvar
+    use_mhsobs use_msuobs use_mwhs2obs use_mwhsobs use_mwtsobs use_pseudo_rad use_seviriobs use_simulated_rad
+    use_ssmisobs
+""".split()  # noqa: SIM905
+
+HARMLESS = (
+    Harmless(
+        "they only print, trace or write extra files, which mpida does not",
+        "print_detail_* *_print write_* &wrfvar9 calculate_cg_cost_fn test_statistics wind_stats_sd",
+    ),
+    Harmless("they change the way to the minimum, and not the minimum", "precondition_cg precondition_factor"),
+    Harmless("WRFDA does not use them", "nsave power_truncation max_error_rh documentation_url"),
+    Harmless(
+        "mpida has no operator for these reports, and leaves them out even when, as by default, they are on",
+        """use_airsretobs use_bogusobs use_gpspwobs use_gpsrefobs use_mtgirsobs use_qscatobs use_satemobs use_tamdarobs
+        max_error_b* max_error_slp max_error_pw max_error_ref max_error_thickness *_km_gpsro gpsro_drift gpsref_*""",
+    ),
+    Harmless(
+        "at a million reports or more; mpida sets no limit",
+        "max_*_input report_end",
+        lambda options, name: options[name] >= 1_000_000,
+    ),
+    Harmless(
+        "for an analysis: anything but `VERIFY` and `RANDOMCV`",
+        "analysis_type",
+        lambda options, name: not options[name].upper().startswith(("VERIFY", "RANDOMCV")),
+    ),
+    Harmless(
+        "while no radiance instrument is on",
+        "&wrfvar14 tovs_start tovs_end",
+        lambda options, _: not any(options[name] for name in _RADIANCES),
+    ),
+    Harmless(
+        "with a pseudo-observation, when no other is read",
+        "&wrfvar21 &wrfvar22 use_*obs use_radar_* ob_format* thin_* wind_sd* sfc* psfc_from_slp q_error_options",
+        lambda options, _: options["num_pseudo"] > 0,
+    ),
+    Harmless(
+        "while no wind is assimilated as speed and direction",
+        "max_error_spd max_error_dir max_omb_*",
+        lambda options, _: not any(options[name] for name in options.given if name.startswith("wind_sd")),
+    ),
+    Harmless("while `use_gpsrefobs` is .false.", "ob_format_gpsro", lambda options, _: not options["use_gpsrefobs"]),
+    Harmless("unless `cv_options` is 3", "as[1-5] cv_options_hum", lambda options, _: options["cv_options"] != 3),
+    Harmless("unless `cv_options` is 6", "*_rh_factor chi_u_*", lambda options, _: options["cv_options"] != 6),
+    _without("num_pseudo", "&wrfvar15 &wrfvar19"),
+    _without("ob_format", "thin_conv qmarker_retain use_satwnd_bufr uv_error_*"),
+    _without("ob_format thin_conv_ascii", "thin_conv_opt thin_mesh_*"),
+    _without(
+        "use_radarobs",
+        "&radar_da use_radar_* radar_* rf_qthres rf_noice rfmin max_error_r[vf] dt_cloud_model",
+    ),
+    _without("use_lightningobs", "use_lightning_* min_flashrate lightning_min_rh max_error_lda_*"),
+    _without("use_rainobs", "thin_rainobs var4d_bin_rain max_error_rain"),
+    _without("use_gpsephobs", "gpseph_* max_error_eph"),
+    _without("use_gpsztdobs", "max_stheight_diff_ztd consider_xap4ztd"),
+    _without("use_ssmitbobs", "max_error_tb"),
+    _without("use_varbc_tamdar", "varbc_tamdar_*"),
+    _without("obs_err_inflate", "stn_ht_diff_scale"),
+    _without("omb_set_rand omb_add_noise", "put_rand_seed seed_array[12] set_omb_rand_fac"),
+    _without("var4d", "&perturbation var4d_* pseudo_time"),
+    _without("ensdim_alpha", "&wrfvar16 je_factor max_vert_var_alpha"),
+    _without("cloud_cv_options", "*_scaling[6-9] *_scaling10 max_vert_var[6-9] max_vert_var10"),
+    _without("use_cv_w", "*_scaling11 max_vert_var11"),
+    _without("max_ext_its multi_inc", "use_inverse_squarerootb use_interpolate_cvt"),
+    _without("interpolate_stats", "be_eta"),
+    _without("def_sub_domain", "&wrfvar8"),
+    _without("update_sfcdiags", "use_wrf_sfcinfo"),
+    _without("use_divc", "divc_factor"),
+    _without("use_wpec", "wpec_factor balance_type"),
+    _without("use_lsac", "lsac_*"),
+    _without("read_lanczos", "lanczos_ep_filename"),
+    _without("adj_sens", "sensitivity_option"),
+    Harmless("they serve only what is refused", "n_randomcv pseudo_elv"),
+)
+
+# What to do instead, where "leave it out" is not all that can be said.
+_ADVICE = {
+    "cv_options": "use 5 or 7",
+    "check_rh": "use 0 or 1",
+    "vert_evalue": "use 1 or 2",
+    "max_ext_its": "use 1 to 100",
+    "num_pseudo": "use 0 or 1; a TOML file can have more",
+    "pseudo_var": "use u, v, t, p or q",
+    "test_transforms": "run `mpida check` instead",
+    "test_gradient": "run `mpida check` instead",
+}
+
+# The only options of WRF's own groups that change a 3D-Var analysis, and only under use_baseparam_fr_nml.
+_BASE_STATE = {"base_pres": 100000.0, "base_temp": 290.0, "base_lapse": 50.0}
+
+
+def is_harmless(options: Options, name: str) -> bool:
+    return options.is_default(name) or any(rule.covers(name) and rule.when(options, name) for rule in HARMLESS)
+
+
+def refusals(options: Options) -> Iterator[str]:
+    """A message for each option that would change the analysis and has not been translated."""
+    for name, values in options.given.items():
+        if name not in options.taken and not is_harmless(options, name):
+            advice = _ADVICE.get(name, f"only its default, {fortran(OPTIONS[name].default)}, is")
+            yield f"&{OPTIONS[name].group} {name} = {fortran(values)} is not supported; {advice}"
+    if options.wrf.get("use_baseparam_fr_nml"):
+        for name, usual in _BASE_STATE.items():
+            if options.wrf.get(name) not in (None, usual):
+                yield (
+                    f"&dynamics {name} = {fortran(options.wrf[name])} with use_baseparam_fr_nml is not supported; "
+                    "the base state is taken from the background"
+                )
