@@ -1,0 +1,134 @@
+"""The messages that mpida sends, and how ranks fail together."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from mpi4py import MPI
+
+from mpida.arrays import Array
+from mpida.errors import InputError
+
+T = TypeVar("T")
+
+
+@dataclass
+class Traffic:
+    """What this rank has sent through `swap` and `sum`, the two calls that iterations use."""
+
+    messages: int = 0
+    bytes: int = 0
+    reductions: int = 0
+
+
+class Comm:
+    """A group of ranks. Every method is collective."""
+
+    def __init__(self, mpi: Any) -> None:
+        self.mpi = mpi.Dup()  # so that a calling program's own messages cannot be taken for ours
+        self.rank: int = mpi.rank
+        self.size: int = mpi.size
+        self.traffic = Traffic()
+        self._deliveries = 0
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def sum(self, values: Any) -> Any:
+        """Of a number or an array, over the ranks."""
+        return self._reduce(values, MPI.SUM)
+
+    def max(self, values: Any) -> Any:
+        return self._reduce(values, MPI.MAX)
+
+    def _reduce(self, values: Any, how: Any) -> Any:
+        result = np.array(values, order="C")
+        self.mpi.Allreduce(MPI.IN_PLACE, result, how)
+        self.traffic.reductions += 1
+        return result[()]
+
+    def dot(self, a: Array, b: Array) -> float:
+        return float(self.sum(np.vdot(a, b)))
+
+    def offset(self, count: int) -> int:
+        """The sum of `count` over the ranks before this one."""
+        return int(self.mpi.scan(count)) - count
+
+    def broadcast(self, value: T) -> T:
+        return self.mpi.bcast(value)
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's value on rank 0, and an empty list elsewhere."""
+        return self.mpi.gather(value) or []
+
+    def swap(self, sends: Sequence[tuple[int, Array]], receives: Sequence[tuple[int, Array]]) -> None:
+        """Exchange contiguous arrays with known peers. Messages between two ranks keep their order."""
+        requests = [self.mpi.Irecv(buffer, peer, 0) for peer, buffer in receives]
+        requests += [self.mpi.Isend(buffer, peer, 0) for peer, buffer in sends]
+        MPI.Request.Waitall(requests)
+        self.traffic.messages += len(sends)
+        self.traffic.bytes += sum(buffer.nbytes for _, buffer in sends)
+
+    def deliver(self, parcels: Mapping[int, T]) -> dict[int, T]:
+        """Send parcels to ranks that do not know who will write to them; returns those received, by sender.
+
+        No all-to-all is needed: a rank enters a non-blocking barrier once its own parcels have been taken, and
+        listens until that barrier completes (Hoefler, Siebert and Lumsdaine's non-blocking consensus).
+        """
+        self._deliveries += 1
+        tag = 1 + self._deliveries % 2  # a rank can be one delivery ahead of another, never two
+        received = {peer: parcel for peer, parcel in parcels.items() if peer == self.rank}
+        sending = [self.mpi.issend(parcel, peer, tag) for peer, parcel in parcels.items() if peer != self.rank]
+        barrier, status = None, MPI.Status()
+        while barrier is None or not barrier.Test():
+            if message := self.mpi.improbe(tag=tag, status=status):
+                received[status.source] = message.recv()
+            if barrier is None and MPI.Request.Testall(sending):
+                barrier = self.mpi.Ibarrier()
+        return dict(sorted(received.items()))
+
+    @contextmanager
+    def agreed(self) -> Iterator[None]:
+        """If the block raises InputError on any rank, raise the same one on all. It must not communicate."""
+        message = None
+        try:
+            yield
+        except InputError as error:
+            message = str(error)
+        first = self.size - self.max(0 if message is None else self.size - self.rank)
+        if first < self.size:
+            raise InputError(self.mpi.bcast(message, first))
+
+    def on_root(self, work: Callable[[], T]) -> T:
+        """Rank 0 does the work; every rank gets its result or its InputError."""
+        result: Any = None
+        with self.agreed():
+            if self.is_root:
+                result = work()
+        return self.broadcast(result)
+
+    def abort(self) -> NoReturn:
+        """End every rank. For a fault on one, which the others would wait on for ever."""
+        self.mpi.Abort(1)
+        raise SystemExit(1)
+
+
+@cache
+def world() -> Comm:
+    return Comm(MPI.COMM_WORLD)
+
+
+@cache
+def alone() -> Comm:
+    return Comm(MPI.COMM_SELF)
+
+
+def wrap(communicator: Any) -> Comm:
+    """The Comm of an mpi4py communicator; None stands for all ranks."""
+    if communicator is None:
+        return world()
+    return communicator if isinstance(communicator, Comm) else Comm(communicator)

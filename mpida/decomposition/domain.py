@@ -1,0 +1,85 @@
+"""One rank's tile of a grid, and its halo."""
+
+from typing import Any
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.decomposition.comm import Comm
+from mpida.decomposition.partition import Box, Partition, overlap, shape_of, within
+from mpida.linear.operator import Operator
+
+
+class Domain:
+    """`tile` is what this rank owns and `window` what it holds: the tile and a halo, cut at the domain's edge."""
+
+    def __init__(self, comm: Comm, partition: Partition, halo: int = 1) -> None:
+        self.comm, self.partition, self.halo = comm, partition, halo
+        self.tile = partition.tile(comm.rank)
+        self.window = partition.tile(comm.rank, halo)
+        self.inner = within(self.tile, self.window)
+        self.shape, self.window_shape = shape_of(self.tile), shape_of(self.window)
+
+    def borders(self) -> list[tuple[int, Box, Box]]:
+        """For each neighbour: its rank, our points in its halo and its points in ours, within the window."""
+        found = []
+        for peer in self.partition.ranks_in(self.window):
+            ours = overlap(self.tile, self.partition.tile(peer, self.halo))
+            theirs = overlap(self.partition.tile(peer), self.window)
+            if peer != self.comm.rank and ours and theirs:
+                found.append((peer, within(ours, self.window), within(theirs, self.window)))
+        return found
+
+    def widen(self, field: Array) -> Array:
+        """A field (rows, columns, ...) of the tile, with its neighbours' values around it."""
+        if self.shape == self.window_shape:
+            return field
+        wide = np.empty(self.window_shape + field.shape[2:])
+        wide[self.inner] = field
+        return Halo(self, wide.shape).apply(wide)
+
+    def collect(self, field: Array) -> Array | None:
+        """The whole of a field (..., rows, columns) on rank 0. A tile on the far edge may bring one staggered point."""
+        pieces = self.comm.gather(field)
+        if len(pieces) <= 1:
+            return pieces[0] if pieces else None
+        width = self.partition.layout[1]
+        return np.block([pieces[start : start + width] for start in range(0, len(pieces), width)])
+
+
+class Halo(Operator):
+    """Fills the halo of an array (window rows, window columns, ...) from its owners, in place.
+
+    `part` picks along the third axis; the rest is left as it is.
+    """
+
+    def __init__(self, domain: Domain, shape: tuple[int, ...], part: slice | None = None) -> None:
+        self.comm = domain.comm
+        self.domain = self.range = shape
+        tail = () if part is None else (part,)
+        probe = np.broadcast_to(0.0, shape)
+
+        def side(peer: int, box: Box) -> tuple[int, Any, Array]:
+            return peer, box + tail, np.empty(probe[box + tail].shape)
+
+        self._owned = [side(peer, ours) for peer, ours, _ in domain.borders()]
+        self._ghosts = [side(peer, theirs) for peer, _, theirs in domain.borders()]
+
+    def _swap(self, x: Array, sources: list, targets: list) -> None:
+        for _, index, buffer in sources:
+            buffer[...] = x[index]
+        self.comm.swap([(peer, buffer) for peer, _, buffer in sources], [(peer, buffer) for peer, _, buffer in targets])
+
+    def apply(self, x: Array) -> Array:
+        self._swap(x, self._owned, self._ghosts)
+        for _, index, buffer in self._ghosts:
+            x[index] = buffer
+        return x
+
+    def adjoint(self, y: Array) -> Array:
+        self._swap(y, self._ghosts, self._owned)
+        for _, index, _ in self._ghosts:
+            y[index] = 0.0
+        for _, index, buffer in self._owned:
+            y[index] += buffer
+        return y

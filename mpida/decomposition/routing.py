@@ -1,0 +1,59 @@
+"""Rows of tables sent to the ranks that need them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.decomposition.comm import Comm
+from mpida.linear.operator import Operator
+
+Columns = Mapping[str, Array]
+
+
+def by_rank(destination: Array) -> dict[int, Array]:
+    """For each rank named, the rows that name it, in order."""
+    order = np.argsort(destination.astype(np.min_scalar_type(destination.max(initial=0))), kind="stable")
+    counts = np.bincount(destination)
+    ranks = np.flatnonzero(counts)
+    return dict(zip(ranks.tolist(), np.split(order, np.cumsum(counts[ranks])[:-1])))
+
+
+def route(comm: Comm, columns: Columns, destination: Array) -> dict[int, Columns]:
+    """Send each row to its destination. Returns the rows received, by sender."""
+    if comm.size == 1:
+        return {0: columns}
+    picks = by_rank(destination)
+    return comm.deliver(
+        {rank: {name: column[rows] for name, column in columns.items()} for rank, rows in picks.items()}
+    )
+
+
+class PartialSums(Operator):
+    """Completes a vector whose entries are sums over several ranks.
+
+    The input has this rank's share of its own `size` entries, and then its shares of other ranks' entries:
+    `foreign` gives their indices there, by owner.
+    """
+
+    def __init__(self, comm: Comm, size: int, foreign: Mapping[int, Array]) -> None:
+        self.comm = comm
+        ends = size + np.cumsum([len(indices) for indices in foreign.values()], dtype=int)
+        self._shares = [(peer, slice(end - len(indices), end)) for (peer, indices), end in zip(foreign.items(), ends)]
+        self._indices = comm.deliver(foreign)
+        self._buffers = [(peer, np.empty(len(indices))) for peer, indices in self._indices.items()]
+        self.domain, self.range = (int(ends[-1]) if len(ends) else size,), (size,)
+        self._x = np.empty(self.domain)
+
+    def apply(self, x: Array) -> Array:
+        self.comm.swap([(peer, x[part]) for peer, part in self._shares], self._buffers)
+        for peer, buffer in self._buffers:
+            x[self._indices[peer]] += buffer
+        return x[: self.range[0]]
+
+    def adjoint(self, y: Array) -> Array:
+        for peer, buffer in self._buffers:
+            np.take(y, self._indices[peer], out=buffer)
+        self.comm.swap(self._buffers, [(peer, self._x[part]) for peer, part in self._shares])
+        self._x[: len(y)] = y
+        return self._x

@@ -1,0 +1,121 @@
+"""Eight doubles in registers, as a Numba type with + and *.
+
+The hot loops are recurrences and short dot products, which compilers do not vectorise by themselves. LLVM maps
+the type onto whatever the processor has (AVX-512, AVX2, NEON). These functions exist only inside kernels.
+Arrays must be C-contiguous float64, and `at` counts elements from their start, whatever their shape.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDEX = ir.IntType(32)
+
+
+def padded(count: int) -> int:
+    """`count` rounded up to a whole number of vectors."""
+    return -(-count // WIDTH) * WIDTH
+
+
+class _Lanes(types.Type):
+    pass
+
+
+_LANES = _Lanes("lanes")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any) -> Any:
+    if array_type.layout != "C" or array_type.dtype != types.float64:
+        raise TypeError(f"expected a C-contiguous float64 array, got {array_type}")
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer())
+
+
+def _shuffle(builder: Any, vector: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
+
+
+@intrinsic
+def load(_: Any, array: Any, at: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, *args), align=8)
+
+    return _LANES(array, types.intp), build
+
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, *args[:2]), align=8)
+
+    return types.none(array, types.intp, _LANES), build
+
+
+@intrinsic
+def spread(_: Any, scalar: Any) -> Any:
+    """The same number in every lane."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_VECTOR, None), args[0], _INDEX(0))
+        return _shuffle(builder, first, [0] * WIDTH)
+
+    return _LANES(types.float64), build
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, half = args[0], WIDTH // 2
+        while half:
+            low, high = (_shuffle(builder, vector, list(range(start, start + half))) for start in (0, half))
+            vector, half = builder.fadd(low, high), half // 2
+        return builder.extract_element(vector, _INDEX(0))
+
+    return types.float64(_LANES), build
+
+
+@intrinsic
+def registers(_: Any, like: Any) -> Any:
+    """A tuple of zero vectors as long as the tuple `like`, whose length the compiler knows."""
+    result = types.UniTuple(_LANES, len(like))
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.pack_array(builder, [ir.Constant(_VECTOR, None)] * len(like))
+
+    return result(like), build
+
+
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def lanewise(_: Any, a: Any, b: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(*args, flags=("contract",))
+
+        return _LANES(_LANES, _LANES), build
+
+    @overload(symbol)
+    def choose(a: Any, b: Any) -> Any:
+        def both(a: Any, b: Any) -> Any:
+            return lanewise(a, b)
+
+        return both if a == b == _LANES else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

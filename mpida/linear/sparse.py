@@ -1,0 +1,34 @@
+"""A sparse matrix on one rank."""
+
+from typing import Any
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.linear.compiled import kernel
+from mpida.linear.operator import Operator
+
+
+class Sparse(Operator):
+    """Entries (row, column, weight), visited in the order given; sort them for the longer vector's locality."""
+
+    def __init__(self, rows: Array, columns: Array, weights: Array, shape: tuple[int, int]) -> None:
+        self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
+        self.weights = np.ascontiguousarray(weights, float)
+        self.range, self.domain = shape[:1], shape[1:]
+        self._y, self._x = np.empty(self.range), np.empty(self.domain)
+
+    def apply(self, x: Array) -> Array:
+        _multiply(self.rows, self.columns, self.weights, x, self._y)
+        return self._y
+
+    def adjoint(self, y: Array) -> Array:
+        _multiply(self.columns, self.rows, self.weights, y, self._x)
+        return self._x
+
+
+@kernel
+def _multiply(rows: Any, columns: Any, weights: Any, x: Any, y: Any) -> None:
+    y[:] = 0.0
+    for n in range(len(weights)):
+        y[rows[n]] += weights[n] * x[columns[n]]
