@@ -1,4 +1,4 @@
-"""Moist thermodynamics with WRF's constants. Every function also takes complex numbers, for complex-step Jacobians."""
+"""Moist thermodynamics with WRF's constants."""
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def vapour_pressure(q: Array, p: Array) -> Array:
 def saturation_humidity(t: Array, p: Array) -> Array:
     """Specific humidity (kg/kg) at saturation. It stops at 1 where warm, thin air could not be saturated."""
     e = saturation_vapour_pressure(t)
-    return specific_humidity(np.where(e.real < p.real, e, p), p)
+    return specific_humidity(np.minimum(e, p), p)
 
 
 def mixing_ratio(q: Array) -> Array:

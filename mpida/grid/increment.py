@@ -1,0 +1,56 @@
+"""How an increment is laid out, and the sparse sets of its entries that observations read.
+
+An increment is an array (rows, columns, layers). The layers are u, v, t and q on every level, then surface pressure.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpida.arrays import Array
+
+PROFILES = ("u", "v", "t", "q")
+
+
+def layer_count(levels: int) -> int:
+    return len(PROFILES) * levels + 1
+
+
+def layers_of(name: str, levels: int) -> slice:
+    """Where a field lies among the layers; "ps" is surface pressure."""
+    if name == "ps":
+        return slice(len(PROFILES) * levels, layer_count(levels))
+    return slice(PROFILES.index(name) * levels, (PROFILES.index(name) + 1) * levels)
+
+
+def field_of(increment: Array, name: str) -> Array:
+    """A view of one field, shaped like a state's: (levels, rows, columns), or (rows, columns) for "ps"."""
+    field = np.moveaxis(increment[..., layers_of(name, increment.shape[-1] // len(PROFILES))], -1, 0)
+    return field[0] if name == "ps" else field
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Some entries of an increment on this rank's tile, in the order of its memory.
+
+    Observations read a small share of the grid, so an iteration computes the increment only there.
+    """
+
+    shape: tuple[int, int]  # of the tile
+    starts: Array  # the nodes of column n, counted along the tile's rows, are starts[n]:starts[n + 1]
+    layer: Array  # uint16
+
+    @classmethod
+    def everywhere(cls, shape: tuple[int, int], levels: int) -> "Nodes":
+        columns, layers = shape[0] * shape[1], layer_count(levels)
+        return cls(shape, np.arange(columns + 1) * layers, np.tile(np.arange(layers, dtype=np.uint16), columns))
+
+    def __len__(self) -> int:
+        return len(self.layer)
+
+    def select(self, layers: slice) -> tuple[Array, Array, Array, Array]:
+        """(node, level, row, column) of the nodes in a range of layers; rows and columns count within the tile."""
+        node = np.flatnonzero((self.layer >= layers.start) & (self.layer < layers.stop))
+        counts = np.diff(np.searchsorted(node, self.starts))
+        row, column = (np.repeat(index.ravel(), counts) for index in np.indices(self.shape, np.int32))
+        return node, self.layer[node] - layers.start, row, column

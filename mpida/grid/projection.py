@@ -1,0 +1,77 @@
+"""Between latitude and longitude and positions on the grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyproj
+
+from mpida.arrays import Array
+from mpida.grid.thermodynamics import EARTH_RADIUS
+
+LAMBERT, POLAR, MERCATOR, LATITUDE_LONGITUDE = 1, 2, 3, 6  # WRF's MAP_PROJ
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A map and the grid on it. Positions (x, y) count mass points from 0; angles are in degrees."""
+
+    kind: int
+    dx: float  # m, where the map factor is 1
+    dy: float
+    anchor: tuple[float, float, float, float]  # x, y, latitude and longitude of one point near the middle
+    true_latitudes: tuple[float, float] = (0.0, 0.0)
+    standard_longitude: float = 0.0
+    pole: tuple[float, float] = (90.0, 0.0)  # WRF's POLE_LAT and POLE_LON, for a rotated latitude-longitude grid
+
+    def _parameters(self) -> dict[str, Any]:
+        first, second = self.true_latitudes
+        if self.kind == LAMBERT:
+            second = first if abs(first - second) <= 0.1 or abs(second) > 90 else second  # WRF's tangent cone
+            return {"proj": "lcc", "lat_1": first, "lat_2": second, "lat_0": first, "lon_0": self.standard_longitude}
+        if self.kind == POLAR:
+            return {"proj": "stere", "lat_0": np.copysign(90, first), "lat_ts": first, "lon_0": self.standard_longitude}
+        if self.kind == MERCATOR:
+            return {"proj": "merc", "lat_ts": first, "lon_0": self.anchor[3]}
+        if self.pole[0] == 90:
+            return {"proj": "eqc", "lon_0": self.anchor[3]}
+        opposite = self.pole[1] - self.standard_longitude + 180
+        return {"proj": "ob_tran", "o_proj": "eqc", "o_lat_p": self.pole[0], "o_lon_p": 0, "lon_0": opposite}
+
+    @cached_property
+    def _map(self) -> Any:
+        return pyproj.Proj(R=EARTH_RADIUS, **self._parameters())
+
+    @cached_property
+    def _origin(self) -> tuple[float, float]:
+        return self._map(self.anchor[3], self.anchor[2])
+
+    def position(self, latitude: Array, longitude: Array) -> tuple[Array, Array]:
+        """(x, y), NaN for a point that the map cannot show."""
+        east, north = (np.where(np.isfinite(m), m, np.nan) for m in self._map(longitude, latitude))
+        east, north = east - self._origin[0], north - self._origin[1]
+        if self.kind == LATITUDE_LONGITUDE:
+            east = (east + np.pi * EARTH_RADIUS) % (2 * np.pi * EARTH_RADIUS) - np.pi * EARTH_RADIUS
+        return self.anchor[0] + east / self.dx, self.anchor[1] + north / self.dy
+
+    def location(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """(latitude, longitude)."""
+        east = self._origin[0] + (x - self.anchor[0]) * self.dx
+        longitude, latitude = self._map(east, self._origin[1] + (y - self.anchor[1]) * self.dy, inverse=True)
+        return latitude, longitude
+
+    def north(self, latitude: Array, longitude: Array) -> Array:
+        """The angle in radians from the grid's y axis to true north, anticlockwise."""
+        step = 1e-4
+        low, high = (self.position(np.clip(latitude + shift, -90, 90), longitude) for shift in (-step, step))
+        across, up = (high[0] - low[0]) * self.dx, (high[1] - low[1]) * self.dy
+        if self.kind == LATITUDE_LONGITUDE:  # not conformal: its x is stretched by 1 / cos(the grid's latitude)
+            across = across * np.cos((self._origin[1] + (low[1] - self.anchor[1]) * self.dy) / EARTH_RADIUS)
+        return np.arctan2(-across, up)
+
+
+def turn(u: Array, v: Array, angle: Array) -> tuple[Array, Array]:
+    """Eastward and northward components to those along the grid, given `Projection.north`; -angle turns back."""
+    cosine, sine = np.cos(angle), np.sin(angle)
+    return u * cosine - v * sine, u * sine + v * cosine

@@ -1,0 +1,64 @@
+"""The atmosphere on a rank's window, and what adding an increment does to it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.grid.geometry import Geometry
+from mpida.grid.increment import field_of
+from mpida.grid.thermodynamics import mixing_ratio, saturation_humidity
+from mpida.grid.vertical import dry_volume
+
+TROPOPAUSE_CEILING = 5000.0  # Pa; the coldest level is sought below it
+
+
+@dataclass(frozen=True)
+class State:
+    """Fields at mass points, shaped (levels, rows, columns) or (rows, columns), in SI units."""
+
+    geometry: Geometry
+    time: datetime
+    u: Array  # along the grid's axes
+    v: Array
+    t: Array
+    q: Array  # specific humidity
+    p: Array
+    z_full: Array  # height of the levels that bound the layers
+    ps: Array
+    mu: Array  # weight of the column's dry air
+    given: Mapping[str, Array] = field(default_factory=dict)  # fields that operators read and no analysis changes
+
+    @cached_property
+    def z(self) -> Array:
+        return self.geometry.grid.vertical.half_heights(self.z_full, self.mu)
+
+    def plus(self, increment: Array, limit_humidity: bool = False, clip: bool = True) -> "State":
+        """The state with an increment of the tile added. Collective.
+
+        Dry mass, pressure and heights follow hydrostatically. Each layer's thickness is scaled, not rebuilt, so
+        the non-hydrostatic part of the state survives and a zero increment changes nothing. `clip` keeps
+        humidity from turning negative.
+        """
+        vertical = self.geometry.grid.vertical
+        wide = self.geometry.domain.widen(increment)
+        u, v, t, q, ps = (getattr(self, name) + field_of(wide, name) for name in ("u", "v", "t", "q", "ps"))
+        if limit_humidity:
+            q = self._limited(q, t)
+        if clip:
+            q = np.where(q == self.q, q, np.maximum(q, 0.0))
+        r_old, r = mixing_ratio(self.q), mixing_ratio(q)
+        dmu, dp = vertical.response(self.mu, r, r - r_old, ps - self.ps)
+        mu, p = self.mu + dmu, self.p + dp
+        growth = dry_volume(t, r, p) / dry_volume(self.t, r_old, self.p) * (vertical.span(mu) / vertical.span(self.mu))
+        z_full = self.z_full.copy()
+        z_full[1:] += np.cumsum(np.diff(self.z_full, axis=0) * (growth - 1), axis=0)
+        return replace(self, u=u, v=v, t=t, q=q, p=p, z_full=z_full, ps=ps, mu=mu)
+
+    def _limited(self, q: Array, t: Array) -> Array:
+        tropopause = np.argmin(np.where(self.p > TROPOPAUSE_CEILING, self.t, np.inf), axis=0)
+        capped = np.minimum(q, np.maximum(saturation_humidity(t, self.p), self.q))
+        return np.where(np.arange(len(q))[:, None, None] > tropopause, self.q, capped)

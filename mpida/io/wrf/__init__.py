@@ -1,0 +1,1 @@
+"""WRF-ARW files."""

@@ -1,0 +1,176 @@
+"""Grids and states from WRF-ARW files, versions 2 to 4. Each rank reads its own window."""
+
+from collections.abc import Collection
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.decomposition.comm import Comm
+from mpida.decomposition.domain import Domain
+from mpida.decomposition.partition import Box, Partition
+from mpida.errors import InputError
+from mpida.grid import thermodynamics as air
+from mpida.grid.geometry import Geometry, Grid
+from mpida.grid.projection import LAMBERT, LATITUDE_LONGITUDE, MERCATOR, POLAR, Projection
+from mpida.grid.roughness import roughness
+from mpida.grid.state import State
+from mpida.grid.vertical import MassCoordinate
+from mpida.io.wrf.file import WrfFile
+
+REQUIRED = ("U", "V", "T", "QVAPOR", "PH", "PHB", "MU", "MUB", "ZNU", "ZNW", "P_TOP", "XLAT", "XLONG", "HGT")
+MAX_MISPLACEMENT = 0.2  # grid points, between XLAT and XLONG and where the projection puts them
+MIN_POINTS = 3
+
+
+def read_grid(file: WrfFile) -> Grid:
+    file.times()
+    file.require(*REQUIRED)
+    ny, nx = file.data["T"].shape[-2:]
+    if min(ny, nx, file.data["T"].shape[-3]) < MIN_POINTS:
+        file.refuse(f"the grid needs at least {MIN_POINTS} points in each direction")
+    return Grid((ny, nx), _projection(file, ny, nx), _vertical(file))
+
+
+def _projection(file: WrfFile, ny: int, nx: int) -> Projection:
+    kind = int(file.attribute("MAP_PROJ")) or LATITUDE_LONGITUDE
+    if kind not in (LAMBERT, POLAR, MERCATOR, LATITUDE_LONGITUDE):
+        file.refuse(f"MAP_PROJ = {kind} is not Lambert (1), polar (2), Mercator (3) or latitude-longitude (6)")
+    j, i = ny // 2, nx // 2
+    latitude, longitude = (file.read(name, np.s_[j : j + 1, i : i + 1]).item() for name in ("XLAT", "XLONG"))
+    first, second, meridian = (float(file.attribute(name, 0.0)) for name in ("TRUELAT1", "TRUELAT2", "STAND_LON"))
+    pole = float(file.attribute("POLE_LAT", 90.0)), float(file.attribute("POLE_LON", 0.0))
+    dx, dy = float(file.attribute("DX")), float(file.attribute("DY"))
+    if not min(dx, dy) > 0:
+        file.refuse(f"DX = {dx:g} and DY = {dy:g} must be positive")
+    if kind == LATITUDE_LONGITUDE and nx * dx > 0.999 * 2 * np.pi * air.EARTH_RADIUS:
+        file.refuse("it is a global grid; only regional ones are supported")
+    return Projection(kind, dx, dy, (i, j, latitude, longitude), (first, second), meridian, pole)
+
+
+def _vertical(file: WrfFile) -> MassCoordinate:
+    full, half, top = file.read("ZNW"), file.read("ZNU"), file.read("P_TOP").item()
+    if not (np.diff(full) < 0).all():
+        file.refuse("ZNW does not fall with height")
+    logarithmic = file.attribute("HYPSOMETRIC_OPT", 1) == 2
+    if file.attribute("HYBRID_OPT", 0) <= 0:
+        return MassCoordinate(full, half, full, 0 * full, half, 0 * half, top, logarithmic)
+    file.require("C3F", "C4F", "C3H", "C4H")
+    b_full, a_full, b_half, a_half = (file.read(name) for name in ("C3F", "C4F", "C3H", "C4H"))
+    return MassCoordinate(full, half, b_full, a_full, b_half, a_half, top, logarithmic)
+
+
+def read_geometry(comm: Comm, path: Path, time: datetime | None, tolerance: float = 0.0) -> Geometry:
+    """Cut the file's grid into tiles. Collective."""
+    with comm.agreed(), WrfFile(path) as file:
+        grid = read_grid(file)
+        file.seek(time, tolerance)
+        grid = read_grid(file) if file.record else grid  # a nest may have moved
+        try:
+            domain = Domain(comm, Partition.of(grid.shape, comm.size))
+        except InputError as error:
+            file.refuse(f"too many ranks: {error}")
+        latitude, longitude, terrain = (file.read(name, domain.window) for name in ("XLAT", "XLONG", "HGT"))
+        _check_placement(file, grid, domain.window, latitude, longitude)
+        map_x, map_y = (_map_factor(file, name, domain.window) for name in ("MAPFAC_MX", "MAPFAC_MY"))
+    return Geometry(grid, domain, latitude, longitude, map_x, map_y, terrain)
+
+
+def _map_factor(file: WrfFile, name: str, box: Box) -> Array:
+    for source in (name, "MAPFAC_M"):
+        if source in file and (factor := file.read(source, box)).min() > 0:
+            return factor
+    file.refuse("it lacks positive map factors (MAPFAC_M)")
+
+
+def _check_placement(file: WrfFile, grid: Grid, box: Box, latitude: Array, longitude: Array) -> None:
+    corners = np.ix_([0, -1], [0, -1])
+    y, x = (index[corners] for index in np.mgrid[box])
+    try:
+        found_x, found_y = grid.projection.position(latitude[corners], longitude[corners])
+    except RuntimeError as error:
+        file.refuse(f"its projection attributes describe no map ({error})")
+    miss = np.hypot(found_x - x, found_y - y).max()
+    if not miss <= MAX_MISPLACEMENT:
+        file.refuse(f"its projection attributes disagree with XLAT and XLONG by {miss:.1f} grid points")
+
+
+def read_state(
+    path: Path, geometry: Geometry, time: datetime | None, tolerance: float = 0.0, given: Collection[str] = ()
+) -> State:
+    """The state at a time, with the `given` fields asked for. Collective."""
+    box, vertical = geometry.domain.window, geometry.grid.vertical
+    with geometry.domain.comm.agreed(), WrfFile(path) as file:
+        require_grid(file, geometry.grid)
+        valid = file.seek(time, tolerance)
+        u, v, r = (file.read(name, box) for name in ("U", "V", "QVAPOR"))
+        theta = file.read("T", box) + air.THETA_OFFSET  # dry, whatever USE_THETA_M says
+        mu, geopotential = _total(file, "MU", box), _total(file, "PH", box)
+        thickness = np.diff(geopotential, axis=0)
+        if min(mu.min(), theta.min(), thickness.min()) <= 0:
+            file.refuse(
+                "it is not an atmosphere: dry mass, potential temperature or a layer's thickness is not positive"
+            )
+        if "P" in file and "PB" in file:
+            p = _total(file, "P", box)
+        else:
+            p = _gas_law(air.moist_theta(theta, r), thickness / vertical.span(mu))
+        ps = file.read("PSFC", box) if "PSFC" in file else 0 * mu
+        if not ps.any():
+            ps = vertical.top + ((1 + r) * vertical.layer_weight(mu)).sum(0)
+        if min(p.min(), ps.min()) <= 0:
+            file.refuse("it is not an atmosphere: pressure is not positive")
+        others = {name: _GIVEN[name](file, geometry) for name in given}
+    u, v = (u[..., 1:] + u[..., :-1]) / 2, (v[:, 1:] + v[:, :-1]) / 2
+    return State(
+        geometry, valid, u, v, theta * air.exner(p), r / (1 + r), p, geopotential / air.GRAVITY, ps, mu, others
+    )
+
+
+def require_grid(file: WrfFile, grid: Grid) -> None:
+    own = read_grid(file)
+    x, y, latitude, longitude = own.projection.anchor
+    miss = np.hypot(*np.subtract(grid.projection.position(np.array(latitude), np.array(longitude)), (x, y)))
+    if str(own) != str(grid):
+        file.refuse(f"it is on another grid: {own}, not {grid}")
+    if not np.allclose(own.vertical.eta_full, grid.vertical.eta_full, atol=1e-4):
+        file.refuse("it is on other vertical levels")
+    if not miss <= MAX_MISPLACEMENT and len(file.times()) == 1:
+        file.refuse(f"it is on another grid, {miss:.1f} points away")
+
+
+def _total(file: WrfFile, name: str, box: Box) -> Array:
+    """A perturbation plus its base state."""
+    total = file.read(name, box)
+    total += file.read(f"{name}B", box)
+    return total
+
+
+def _gas_law(theta_m: Array, volume: Array) -> Array:
+    """Pressure as WRF diagnoses it."""
+    return air.P_REFERENCE * (air.R_DRY * theta_m / (air.P_REFERENCE * volume)) ** (1 / (1 - air.KAPPA))
+
+
+def _optional(file: WrfFile, name: str, geometry: Geometry) -> Array | None:
+    """None for a field that is absent, or all zero because the model has not yet computed it."""
+    first_row = np.s_[0:1, 0 : geometry.grid.shape[1]]  # the same for every rank, so that all decide alike
+    if name not in file or not file.read(name, first_row).any():
+        return None
+    return file.read(name, geometry.domain.window)
+
+
+def _land(file: WrfFile, geometry: Geometry) -> Array:
+    if "XLAND" in file:
+        return (file.read("XLAND", geometry.domain.window) < 1.5).astype(float)
+    return file.read("LANDMASK", geometry.domain.window) if "LANDMASK" in file else (geometry.terrain != 0) * 1.0
+
+
+def _roughness(file: WrfFile, geometry: Geometry) -> Array:
+    if (known := _optional(file, "ZNT", geometry)) is not None:
+        return known
+    scheme, category = str(file.attribute("MMINLU", "")).strip(), _optional(file, "LU_INDEX", geometry)
+    return roughness(scheme, category, _land(file, geometry) > 0.5, geometry.latitude, file.times()[file.record])
+
+
+_GIVEN = {"roughness": _roughness}
