@@ -1,0 +1,101 @@
+"""The static covariance of WRFDA's cv_options 5 and 7: U = humidity . balance and modes . recursive filter."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.covariance.recursive_filter import RecursiveFilter
+from mpida.covariance.statistics import Balance, Statistics
+from mpida.covariance.synthesis import Synthesis
+from mpida.decomposition.domain import Halo
+from mpida.grid.increment import Nodes, layer_count, layers_of
+from mpida.grid.state import State
+from mpida.grid.thermodynamics import saturation_humidity
+from mpida.linear.operator import Operator, Scaling
+
+WIND1, WIND2, TEMPERATURE, HUMIDITY, PRESSURE = range(5)
+# Planes that enter the same layer lie side by side, which keeps the spans of Synthesis short.
+PLANE_ORDER = (WIND2, WIND1, TEMPERATURE, PRESSURE, HUMIDITY)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Departures from the statistics as they stand. Tuples go by control variable."""
+
+    retained: tuple[float, ...] = (99.0,) * 5  # % of variance
+    deviation: tuple[float, ...] = (1.0,) * 5
+    length: tuple[float, ...] = (1.0,) * 5
+    balance: Mapping[int, float] = field(default_factory=dict)
+    order: int = 3  # of the recursive filter in U
+    binned_balance: bool = False
+    binned_modes: bool = False
+
+
+class StaticRoot:
+    def __init__(self, statistics: Statistics, tuning: Tuning, background: State) -> None:
+        self.geometry, self._background = background.geometry, background
+        geometry, domain = self.geometry, self.geometry.domain
+        counts = [modes.count(retained) for modes, retained in zip(statistics.modes, tuning.retained)]
+        lengths = np.concatenate([statistics.modes[c].lengths[: counts[c]] * tuning.length[c] for c in PLANE_ORDER])
+        self._slopes = 0 if statistics.balance is None else counts[WIND1] + counts[WIND2]
+        rows = np.arange(domain.window[0].start, domain.window[0].stop)[:, None]
+        bins = statistics.bins(geometry.latitude, np.broadcast_to(rows, domain.window_shape))
+        present, inverse = np.unique(bins * (tuning.binned_balance or tuning.binned_modes), return_inverse=True)
+        self._bins = inverse.reshape(bins.shape)
+        self._matrices = np.stack([_matrix(statistics, tuning, counts, b) for b in present])
+        # Weighting by the root of a cell's area makes the control variable white on the sphere.
+        self._smoothing: Operator = RecursiveFilter(domain, lengths, tuning.order, geometry.map_factor)
+        if self._slopes:
+            self._smoothing = Halo(domain, self._smoothing.range, slice(self._slopes)) @ self._smoothing
+
+    def at(self, nodes: Nodes) -> Operator:
+        synthesis = Synthesis(self.geometry, self._matrices, self._bins, self._slopes, nodes)
+        return saturation(self._background, nodes) @ synthesis @ self._smoothing
+
+
+def saturation(background: State, nodes: Nodes) -> Operator:
+    """From pseudo relative humidity, q over the background's saturation value, to q."""
+    humid, level, row, column = nodes.select(layers_of("q", background.geometry.levels))
+    rows, columns = background.geometry.domain.inner
+    at = level, row + rows.start, column + columns.start
+    return Scaling((len(nodes),), saturation_humidity(background.t[at], background.p[at]), humid)
+
+
+def _matrix(statistics: Statistics, tuning: Tuning, counts: list[int], bin_: int) -> Array:
+    """Synthesis's matrix for one bin."""
+    levels = statistics.levels
+    ends = np.cumsum([counts[c] for c in PLANE_ORDER])
+    fields = {}  # each control variable's profile, as a matrix (levels, planes)
+    for c, end in zip(PLANE_ORDER, ends):
+        modes = statistics.modes[c]
+        vectors = modes.binned_vectors[bin_] if tuning.binned_modes else modes.vectors
+        variances = modes.binned_variances[bin_] if tuning.binned_modes else modes.variances
+        fields[c] = np.zeros((len(vectors), ends[-1]))
+        deviations = tuning.deviation[c] * np.sqrt(np.maximum(variances, 0))
+        fields[c][:, end - counts[c] : end] = (vectors * deviations)[:, : counts[c]]
+
+    slopes = 0 if statistics.balance is None else ends[1]
+    matrix = np.zeros((layer_count(levels), 2 * slopes + ends[-1]))
+    u, v, t, q, ps = (matrix[layers_of(name, levels)] for name in ("u", "v", "t", "q", "ps"))
+    values = np.s_[:, 2 * slopes :]
+    t[values], q[values], ps[values] = fields[TEMPERATURE], fields[HUMIDITY], fields[PRESSURE]
+    if statistics.balance is None:
+        u[values], v[values] = fields[WIND1], fields[WIND2]
+        return matrix
+    to_chi, to_t, to_ps = _regressions(statistics.balance, statistics.bin_weights, tuning, bin_)
+    psi = fields[WIND1]
+    chi = fields[WIND2] + to_chi[:, None] * psi
+    t[values] += to_t @ psi
+    ps[values] += to_ps @ psi
+    u[:, : 2 * slopes] = np.hstack([chi[:, :slopes], -psi[:, :slopes]])  # u = dchi/dx - dpsi/dy
+    v[:, : 2 * slopes] = np.hstack([psi[:, :slopes], chi[:, :slopes]])  # v = dpsi/dx + dchi/dy
+    return matrix
+
+
+def _regressions(balance: Balance, weights: Array, tuning: Tuning, bin_: int) -> list[Array]:
+    return [
+        tuning.balance.get(c, 1.0) * (binned[bin_] if tuning.binned_balance else np.tensordot(weights, binned, 1))
+        for c, binned in ((WIND2, balance.chi), (TEMPERATURE, balance.t), (PRESSURE, balance.ps))
+    ]
