@@ -113,6 +113,27 @@ class Observations:
         """For each row, the number from 0 of its (report, level)."""
         return run_numbers(self.report, self.level)
 
+    def sibling(self, variable: str) -> Array:
+        """For each row, the value of a variable at the same report and level; NaN if it is absent or rejected."""
+        location, rows = self.locations(), self.of_variable(variable) & self.used
+        values = np.full(len(self), np.nan)
+        values[location[rows]] = self.value[rows]
+        return values[location]
+
+    def anywhere(self, rows: Array) -> Array:
+        """True for every row at a report and level where one of `rows` is."""
+        location, hit = self.locations(), np.zeros(len(self), bool)
+        hit[location[rows]] = True
+        return hit[location]
+
+    def by_key(self, table: Mapping[str, float], default: float) -> Array:
+        """For each row, the entry for "kind.variable", else for its kind, else for its variable."""
+        grid = [
+            [table.get(f"{kind}.{name}", table.get(kind, table.get(name, default))) for name in VARIABLES.names]
+            for kind in KINDS.names
+        ]
+        return np.array(grid, float)[self.kind, self.variable]
+
     def reject(self, rows: Array, reason: Flag) -> "Observations":
         """Flag the rows where `rows` is true. The first reason for which a value was rejected stands."""
         return replace(self, flag=np.where(rows & self.used, np.int8(reason), self.flag))

@@ -1,0 +1,42 @@
+"""Made-up observations that differ from the background by a set amount."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mpida.errors import InputError
+from mpida.grid.state import State
+from mpida.observations.catalogue import KINDS, VARIABLES
+from mpida.observations.observer import Observer
+from mpida.observations.table import Observations
+from mpida.settings.schema import Pseudo
+
+
+def pseudo_observations(wanted: Sequence[Pseudo], background: State, first_report: int) -> Observations:
+    """Those that lie on this rank's tile."""
+    grid, domain = background.geometry.grid, background.geometry.domain
+    for one in wanted:
+        if one.x > grid.shape[1] or one.y > grid.shape[0] or one.z > len(grid.vertical):
+            raise InputError(f"the pseudo-observation at ({one.x:g}, {one.y:g}, {one.z:g}) lies outside {grid}")
+    x, y, z, departure, error = (
+        np.array([getattr(one, name) for one in wanted], float) for name in ("x", "y", "z", "departure", "error")
+    )
+    latitude, longitude = grid.projection.location(x - 1, y - 1)
+    obs = Observations.build(
+        len(wanted),
+        report=first_report + np.arange(len(wanted)),
+        kind=KINDS.code("pseudo"),
+        variable=[VARIABLES.code(one.variable) for one in wanted],
+        station=b"pseudo",
+        time=np.datetime64(background.time),
+        latitude=latitude,
+        longitude=longitude,
+        value=0.0,
+        error=error,
+        x=x - 1,
+        y=y - 1,
+        model_level=z - 1,
+    )
+    own = domain.partition.owner(np.floor(y - 1), np.floor(x - 1)) == domain.comm.rank
+    return replace(obs[own], value=departure[own] - Observer(obs[own]).compare(background).departure)

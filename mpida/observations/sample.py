@@ -1,0 +1,112 @@
+"""The model as an observation operator sees it: interpolated to the observations, with derivatives on request."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.grid.increment import PROFILES, layer_count, layers_of
+from mpida.grid.state import State
+from mpida.linear.derivative import Traced, gradients
+from mpida.observations.interpolation import at_columns, at_points
+
+ANALYSED = (*PROFILES, "ps", "p", "mu")
+FIXED = ("z", "z_full")
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Where observations lie in a rank's window."""
+
+    x: Array
+    y: Array
+    level: Array  # fractional, from 0; NaN if there is none
+
+    def __getitem__(self, rows: Array) -> "Sites":
+        return Sites(self.x[rows], self.y[rows], self.level[rows])
+
+
+@dataclass(frozen=True)
+class Taps:
+    """A linearised operator: row `row` is the sum of `weight` times layer `layer`, interpolated to the row's site.
+
+    After an increment's own layers come the diagnosed ones: pressure on every level, then dry mass.
+    """
+
+    row: Array
+    layer: Array
+    weight: Array
+
+    @classmethod
+    def concatenate(cls, parts: list["Taps"]) -> "Taps":
+        parts = [cls(np.empty(0, int), np.empty(0, int), np.empty(0)), *parts]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("row", "layer", "weight")))
+
+
+def first_layer(name: str, levels: int) -> int:
+    diagnosed = {"p": layer_count(levels), "mu": layer_count(levels) + levels}
+    return diagnosed[name] if name in diagnosed else layers_of(name, levels).start
+
+
+class Sample:
+    """`x.t` is temperature at each observation, shaped (n,), and `x.column.t` its profile, shaped (levels, n).
+
+    Analysed: u, v (along the grid), t, q, p, and at the surface ps and mu (the weight of the dry column).
+    Held fixed within an outer loop: heights z and z_full, terrain, and the state's `given` fields.
+    """
+
+    def __init__(self, state: State, sites: Sites, traced: bool = False) -> None:
+        self._state, self._sites, self._traced = state, sites, traced
+        self._read: dict[tuple[str, bool], Any] = {}
+        self.vertical = state.geometry.grid.vertical
+
+    @property
+    def column(self) -> "_Profiles":
+        return _Profiles(self)
+
+    def __getattr__(self, name: str) -> Any:
+        return self.read(name, whole=False)
+
+    def read(self, name: str, whole: bool) -> Any:
+        if (name, whole) not in self._read:
+            field, sites = self._field(name), self._sites
+            values = at_columns(field, sites.x, sites.y) if whole else at_points(field, sites.x, sites.y, sites.level)
+            self._read[name, whole] = Traced(values) if self._traced and name in ANALYSED else values
+        return self._read[name, whole]
+
+    def _field(self, name: str) -> Array:
+        if name in ANALYSED or name in FIXED:
+            return getattr(self._state, name)
+        if name == "terrain":
+            return self._state.geometry.terrain
+        if name not in self._state.given:
+            raise AttributeError(f"the model has no field {name!r}")
+        return self._state.given[name]
+
+    def taps(self, result: Any) -> Taps:
+        """The derivative of a result with respect to everything analysed that was read for it."""
+        inputs = {key: value for key, value in self._read.items() if isinstance(value, Traced)}
+        parts = []
+        with np.errstate(all="ignore"):
+            slopes = gradients(result, list(inputs.values()))
+        for (name, whole), slope in zip(inputs, slopes):
+            first = first_layer(name, len(self.vertical))
+            slope = np.where(np.isfinite(slope), slope, 0.0)
+            if whole or self._field(name).ndim == 2:
+                row, level = np.nonzero(np.atleast_2d(slope).T)
+                parts.append(Taps(row, first + level, np.atleast_2d(slope)[level, row]))
+                continue
+            row = np.flatnonzero(np.isfinite(self._sites.level))
+            below = np.minimum(self._sites.level[row].astype(int), len(self.vertical) - 2)
+            up = self._sites.level[row] - below
+            parts += [Taps(row, first + below, slope[row] * (1 - up)), Taps(row, first + below + 1, slope[row] * up)]
+        return Taps.concatenate(parts)
+
+
+class _Profiles:
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+
+    def __getattr__(self, name: str) -> Any:
+        return self._sample.read(name, whole=True)
