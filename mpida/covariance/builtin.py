@@ -8,9 +8,8 @@ import numpy as np
 from mpida.arrays import Array
 from mpida.covariance.statistics import Balance, Modes, Statistics
 from mpida.grid.geometry import Grid
-from mpida.grid.thermodynamics import P_REFERENCE, R_DRY
+from mpida.grid.thermodynamics import P_REFERENCE, R_DRY, coriolis
 
-ROTATION = 7.2921e-5  # of the Earth, 1/s
 SURFACE_DENSITY = 1.2  # kg/m3
 DIVERGENT_SHARE = 0.15  # of the wind's variance
 LATITUDE_EDGES = np.arange(-89.0, 90.0)
@@ -32,7 +31,7 @@ def builtin_statistics(grid: Grid) -> Statistics:
     def modes(deviation: Array, depth: float, scale: float) -> Modes:
         return Modes.of(_vertical_covariance(deviation, log_p, depth), np.full(len(p), scale * length / dx), bins)
 
-    f = 2 * ROTATION * np.sin(np.radians(np.append(LATITUDE_EDGES - 0.5, 89.5)))
+    f = coriolis(np.append(LATITUDE_EDGES - 0.5, 89.5))
     balance = Balance(
         chi=np.zeros((bins, len(p))),
         t=-f[:, None, None] / R_DRY * np.gradient(np.eye(len(p)), log_p, axis=0),  # hydrostatic, of geopotential f psi

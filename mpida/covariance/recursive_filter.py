@@ -9,12 +9,11 @@ states that its own values send out, neighbours within reach exchange them, and 
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from mpida.arrays import Array
 from mpida.decomposition.domain import Domain
 from mpida.linear.compiled import inlined, kernel
-from mpida.linear.lanes import WIDTH, load, padded, registers, spread, store
+from mpida.linear.lanes import WIDTH, load, padded, registers, replaced, spread, store
 from mpida.linear.operator import Operator
 
 NEGLIGIBLE = 1e-18  # of a state's response, relative to its peak: below rounding
@@ -33,10 +32,11 @@ def transition(alpha: Array, order: int) -> Array:
 
 def tail_sum(alpha: Array, order: int) -> Array:
     """W, the sum over d of A^d b e' A^d, where e' picks the last state: the backward sweep's view of a free decay."""
-    a = transition(alpha, order)
-    system = np.eye(order**2) - np.einsum("pij,plk->pikjl", a, a).reshape(-1, order**2, order**2)
-    source = np.broadcast_to(np.outer(np.ones(order), np.eye(order)[-1]).reshape(-1, 1), (len(a), order**2, 1))
-    return np.linalg.solve(system, source).reshape(a.shape)
+    a, w = transition(alpha, order), np.outer(np.ones(order), np.eye(order)[-1])
+    while True:  # each round doubles the number of terms; all are positive, so nothing cancels
+        w, a = w + a @ w @ a, a @ a
+        if a.max(initial=0) < NEGLIGIBLE:
+            return w
 
 
 def unit_variance(alpha: Array, order: int) -> Array:
@@ -166,14 +166,14 @@ def _advance(x: Any, point: int, along: int, count: int, at: int, alpha: Any, or
     planes = x.shape[2]
     a, s = load(alpha, at), registers(order)
     for k in range(len(order)):
-        s = tuple_setitem(s, k, load(states, (line * len(order) + k) * planes + at))
+        s = replaced(s, k, load(states, (line * len(order) + k) * planes + at))
     for _ in range(count):
         value = load(x, point * planes + at)
         if before is not None:
             value = value * spread(before[np.uint64(point)])
         for k in range(len(order)):
             value = a * s[k] + value
-            s = tuple_setitem(s, k, value)
+            s = replaced(s, k, value)
         if after is not None:
             value = value * load(gain, at) * spread(after[np.uint64(point)])
         if keep:

@@ -36,7 +36,7 @@ class Projection:
             return {"proj": "merc", "lat_ts": first, "lon_0": self.anchor[3]}
         if self.pole[0] == 90:
             return {"proj": "eqc", "lon_0": self.anchor[3]}
-        opposite = self.pole[1] - self.standard_longitude + 180
+        opposite = -self.standard_longitude  # the grid's pole lies at longitude 180 - STAND_LON
         return {"proj": "ob_tran", "o_proj": "eqc", "o_lat_p": self.pole[0], "o_lon_p": 0, "lon_0": opposite}
 
     @cached_property
@@ -60,6 +60,20 @@ class Projection:
         east = self._origin[0] + (x - self.anchor[0]) * self.dx
         longitude, latitude = self._map(east, self._origin[1] + (y - self.anchor[1]) * self.dy, inverse=True)
         return latitude, longitude
+
+    def map_factors(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Grid distance over true distance, along x and along y."""
+
+        def on_sphere(x: Array, y: Array) -> Array:
+            latitude, longitude = np.radians(self.location(x, y))
+            return np.array(
+                [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+            )
+
+        step = 0.01
+        along_x = np.linalg.norm(on_sphere(x + step / 2, y) - on_sphere(x - step / 2, y), axis=0)
+        along_y = np.linalg.norm(on_sphere(x, y + step / 2) - on_sphere(x, y - step / 2), axis=0)
+        return step * self.dx / (EARTH_RADIUS * along_x), step * self.dy / (EARTH_RADIUS * along_y)
 
     def north(self, latitude: Array, longitude: Array) -> Array:
         """The angle in radians from the grid's y axis to true north, anticlockwise."""

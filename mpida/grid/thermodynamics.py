@@ -14,6 +14,7 @@ P_REFERENCE = 1.0e5  # Pa, of potential temperature
 THETA_OFFSET = 300.0  # K, subtracted from potential temperature in WRF's files
 FREEZING = 273.15  # K
 EARTH_RADIUS = 6.37e6  # m
+EARTH_ROTATION = 7.2921e-5  # 1/s
 
 # Bolton's (1980) saturation vapour pressure over water: e = E0 exp(A t / (t + B)), t in Celsius.
 BOLTON_E0, BOLTON_A, BOLTON_B = 611.2, 17.67, 243.5
@@ -58,3 +59,8 @@ def virtual_temperature(t: Array, q: Array) -> Array:
 def moist_theta(theta: Array, r: Array) -> Array:
     """WRF's theta_m, from dry potential temperature and mixing ratio."""
     return theta * (1 + r / EPSILON)
+
+
+def coriolis(latitude: Array) -> Array:
+    """1/s, at a latitude in degrees."""
+    return 2 * EARTH_ROTATION * np.sin(np.radians(latitude))

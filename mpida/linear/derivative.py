@@ -61,7 +61,7 @@ class Traced(NDArrayOperatorsMixin):
     def __array__(self, *_: Any, **__: Any) -> Array:
         raise TypeError("turning a model value into a plain array would lose its derivative")
 
-    def __array_ufunc__(self, function: Any, method: str, *args: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, function: Any, method: str, *args: Any, **options: Any) -> Any:  # type: ignore[override]
         if method != "__call__" or options or not (function in _PARTIALS or function in _TESTS):
             raise TypeError(f"no derivative is known for this use of numpy.{function.__name__}")
         values = [plain(arg) for arg in args]

@@ -12,11 +12,16 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.cpython.unsafe.tuple import tuple_setitem
+from numba.extending import intrinsic as _intrinsic
+from numba.extending import models, overload, register_model
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
+
+# Callers leave out an intrinsic's first argument, which its own type does not show.
+intrinsic: Callable[[Any], Callable[..., Any]] = _intrinsic
 
 
 def padded(count: int) -> int:
@@ -98,6 +103,9 @@ def registers(_: Any, like: Any) -> Any:
         return cgutils.pack_array(builder, [ir.Constant(_VECTOR, None)] * len(like))
 
     return result(like), build
+
+
+replaced: Callable[..., Any] = tuple_setitem  # replaced(registers, k, value): a copy with one item changed
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:

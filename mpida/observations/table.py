@@ -113,11 +113,11 @@ class Observations:
         """For each row, the number from 0 of its (report, level)."""
         return run_numbers(self.report, self.level)
 
-    def sibling(self, variable: str) -> Array:
-        """For each row, the value of a variable at the same report and level; NaN if it is absent or rejected."""
+    def sibling(self, variable: str, column: Array | None = None) -> Array:
+        """For each row, the value (or `column`) of a variable at the same report and level; NaN unless it is used."""
         location, rows = self.locations(), self.of_variable(variable) & self.used
         values = np.full(len(self), np.nan)
-        values[location[rows]] = self.value[rows]
+        values[location[rows]] = (self.value if column is None else column)[rows]
         return values[location]
 
     def anywhere(self, rows: Array) -> Array:

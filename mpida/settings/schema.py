@@ -125,7 +125,7 @@ class Loop:
 class Solver:
     """The inner loop."""
 
-    reorthogonalise: bool = setting(False, "Keep each gradient orthogonal to all earlier ones, at a vector apiece.")
+    reorthogonalise: bool = setting(True, "Keep each gradient orthogonal to all earlier ones, at a vector apiece.")
     spectrum: bool = setting(False, "Report Lanczos estimates of the Hessian's eigenvalues.")
     space: str = setting(
         "auto",

@@ -1,0 +1,37 @@
+"""An estimate of the memory that an analysis will need, made before it is allocated."""
+
+import logging
+
+from mpida.covariance.statistics import Statistics
+from mpida.grid.geometry import Geometry
+from mpida.settings.schema import CONTROLS, Settings
+
+log = logging.getLogger("mpida")
+
+PROGRAM = 260e6  # bytes: Python, the libraries and MPI
+FIELDS = 28  # three-dimensional arrays held at once: background, guess, increment, and temporaries
+PER_FILE_BYTE = 8.0  # bytes of table, Jacobian and reports for each byte of an observation file
+VALUES_PER_FILE_BYTE = 1 / 120
+
+
+def estimate(geometry: Geometry, statistics: Statistics, settings: Settings) -> dict[str, float]:
+    """Bytes on this rank, by use, if observations are spread evenly."""
+    columns = geometry.domain.window_shape[0] * geometry.domain.window_shape[1]
+    retained = settings.covariance.retained_variance
+    planes = sum(modes.count(retained.get(name, 99.0)) for name, modes in zip(CONTROLS, statistics.modes))
+    size = (
+        sum(path.stat().st_size for path in settings.files.observations if path.is_file()) / geometry.domain.comm.size
+    )
+    kept = max(loop.iterations for loop in settings.loop) * settings.solver.reorthogonalise
+    return {
+        "program": PROGRAM,
+        "grid": 8.0 * columns * (FIELDS * geometry.levels + 3 * planes),
+        "observations": PER_FILE_BYTE * size,
+        "earlier gradients, at most": 8.0 * kept * min(2 * VALUES_PER_FILE_BYTE * size, columns * planes),
+    }
+
+
+def log_memory(geometry: Geometry, statistics: Statistics, settings: Settings) -> None:
+    parts = estimate(geometry, statistics, settings)
+    detail = ", ".join(f"{use} {size / 1e6:.0f}" for use, size in parts.items() if size)
+    log.info(f"Memory needed: about {sum(parts.values()) / 1e6:.0f} MB a rank ({detail})")

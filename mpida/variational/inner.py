@@ -1,0 +1,110 @@
+"""The inner loop: PETSc's KSP on a shell matrix. The only user of petsc4py."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.errors import InputError
+from mpida.settings.schema import Solver
+from mpida.variational.cost import Quadratic
+from mpida.variational.history import Iterate, Minimisation
+from mpida.variational.petsc import import_petsc
+from mpida.variational.spaces import Basis, ControlSpace, ObservationSpace, Space
+
+log = logging.getLogger("mpida")
+
+ROUNDING = 1e-14  # a gradient cannot be trusted to fall further than this
+
+
+@dataclass
+class _Shell:
+    """The calls that PETSc makes on a Python matrix and a Python preconditioner."""
+
+    space: Space
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        self.space.multiply(x.array_r, y.array)
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        self.space.precondition(x.array_r, y.array)
+
+
+def minimise(cost: Quadratic, solver: Solver, iterations: int, tolerance: float) -> tuple[Array, Minimisation]:
+    """The step dv that minimises the cost, and how it went. Collective."""
+    petsc, comm = import_petsc(), cost.comm
+    ksp = petsc.KSP().create(comm.mpi)
+    ksp.setType("cg")
+    ksp.getPC().setType("none")
+    ksp.setTolerances(rtol=max(tolerance, ROUNDING), atol=1e-100, divtol=1e100, max_it=iterations)
+    ksp.setComputeEigenvalues(solver.spectrum)
+    with _options(petsc, solver.petsc_options):
+        ksp.setFromOptions()
+        space = _choose_space(ksp, cost, solver)
+        size = (len(space.right_side), None)
+        matrix = petsc.Mat().createPython((size, size), _Shell(space), comm.mpi)
+        matrix.setUp()
+        ksp.setOperators(matrix)
+        iterates: list[Iterate] = []
+        x, b = matrix.createVecs()
+        b.array[:] = space.right_side
+
+        def record(_: Any, iteration: int, norm: float) -> None:
+            solution = x if ksp.getType() == "cg" else ksp.buildSolution()
+            iterates.append(Iterate(iteration, space.terms(solution.array_r), norm))
+            terms = "".join(f"  {name} {value:14.3f}" for name, value in iterates[-1].terms.items())
+            log.info(f"  {iteration:4d}  J {iterates[-1].cost:14.3f}{terms}  gradient {norm:10.3e}")
+
+        ksp.setMonitor(record)
+        ksp.solve(b, x)
+    step, reason = space.step(x.array_r), ksp.getConvergedReason()
+    spectrum = sorted(ksp.computeEigenvalues().real.tolist(), reverse=True) if solver.spectrum and iterates[1:] else []
+    for handle in (ksp, matrix, x, b):
+        handle.destroy()
+    if not np.isfinite(comm.dot(step, step)):
+        raise InputError(f"the minimisation broke down (PETSc's reason {reason}); check the sizes of B and the errors")
+    parts = _gradient_norms(cost, np.zeros_like(step)), _gradient_norms(cost, step)
+    return step, Minimisation(tolerance, iterates, reason > 0, parts, spectrum)
+
+
+def _choose_space(ksp: Any, cost: Quadratic, solver: Solver) -> Space:
+    plain_cg = ksp.getType() == "cg" and ksp.getPC().getType() == "none"
+    if not plain_cg and solver.space == "observation":
+        raise InputError("solver.space = observation needs PETSc's -ksp_type cg, with no -pc_type")
+    if not plain_cg:
+        log.info(f"  PETSc's {ksp.getType()} runs in control space, without re-orthogonalisation")
+        return ControlSpace(cost, None)
+    rows, controls = cost.comm.sum([len(cost.d), prod(cost.g.domain)])
+    dual = solver.space == "observation" or (solver.space == "auto" and rows < controls)
+    space = (ObservationSpace if dual else ControlSpace)(cost, Basis(cost.comm) if solver.reorthogonalise else None)
+    ksp.getPC().setType("python")
+    ksp.getPC().setPythonContext(_Shell(space))
+    ksp.setNormType(import_petsc().KSP.NormType.NATURAL)  # the gradient's norm, in either space
+    return space
+
+
+@contextmanager
+def _options(petsc: Any, text: str) -> Iterator[None]:
+    """PETSc's options are global; these hold for one solve."""
+    options = petsc.Options()
+    before = options.getAll()
+    options.insertString(text)
+    try:
+        yield
+    except petsc.Error as error:
+        if not text:
+            raise
+        cause = " ".join(line.partition("] ")[2] for line in str(error).splitlines()[-2:]).strip()
+        raise InputError(f"PETSc cannot follow petsc_options = {text!r}: {cause or error}") from error
+    finally:
+        for name in options.getAll().keys() - before.keys():
+            options.delValue(name)
+
+
+def _gradient_norms(cost: Quadratic, dv: Array) -> dict[str, float]:
+    return {name: cost.comm.dot(part, part) ** 0.5 for name, part in zip(("Gb", "Go"), cost.gradient_parts(dv))}
