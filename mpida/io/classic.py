@@ -51,7 +51,9 @@ def classic_layout(path: Path) -> Layout | None:
         records = header.integer()
         dimensions = [(header.name(), header.integer())[1] for _ in header.items()]
         header.skip_attributes()
-        starts, fixed, recorded = {}, {}, {}
+        starts: dict[str, int] = {}
+        fixed: dict[str, int] = {}
+        recorded: dict[str, int] = {}
         for _ in header.items():
             name = header.name()
             shape = [dimensions[header.integer()] for _ in range(header.integer())]

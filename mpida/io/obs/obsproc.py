@@ -19,7 +19,7 @@ log = logging.getLogger("mpida")
 MISSING = -888888.0
 
 # WMO's numbers for code forms, with obsproc's additions above 100.
-_CODE_FORMS = {
+CODE_FORMS = {
     "synop": (12,),
     "ships": (13, 17),
     "metar": (15, 16),
@@ -81,7 +81,7 @@ def _kinds(lines: Lines, platform: Field) -> Array:
         found = lines.quote(line, platform.start, platform.stop)
         raise lines.error(line, f"expected a platform such as 'FM-12 SYNOP', got {found}")
     kind = np.full(len(code), KINDS.code("other"), np.int16)
-    for name, codes in _CODE_FORMS.items():
+    for name, codes in CODE_FORMS.items():
         kind[np.isin(code, codes)] = KINDS.code(name)
     return kind
 

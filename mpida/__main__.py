@@ -1,0 +1,3 @@
+from mpida.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,56 @@
+"""An analysis from start to finish."""
+
+import logging
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mpida import __version__
+from mpida.assembly import assemble
+from mpida.decomposition.comm import Comm, wrap
+from mpida.diagnostics.log import run_log
+from mpida.diagnostics.stopwatch import Stopwatch
+from mpida.diagnostics.summary import summarise, write_summary
+from mpida.io.atomic import require_writable
+from mpida.io.results import write_reports
+from mpida.io.wrf.writer import write_state
+from mpida.settings import Settings, load_settings, validate
+from mpida.variational.outer import solve
+
+log = logging.getLogger("mpida")
+
+Config = Settings | str | PathLike[str] | None
+
+
+def settings_of(comm: Comm, config: Config) -> Settings:
+    if isinstance(config, Settings):
+        return validate(config)
+    return comm.on_root(lambda: load_settings(None if config is None else Path(config)))
+
+
+def analyse(config: Config = None, *, comm: Any = None) -> dict[str, Any]:
+    """Run an analysis, write its outputs, and return on every rank what summary.json holds.
+
+    `config` is a Settings, or a TOML file or namelist; None takes ./mpida.toml, else ./namelist.input.
+    `comm` is an mpi4py communicator, all of whose ranks make this call; None is all ranks.
+    Bad input raises the same InputError on every rank.
+    """
+    comm, stopwatch = wrap(comm), Stopwatch()
+    settings = settings_of(comm, config)
+    files = settings.files
+    with run_log(comm, files.reports / "mpida.log"):
+        log.info(f"mpida {__version__} on {comm.size} rank{'s' * (comm.size > 1)}")
+        comm.on_root(lambda: require_writable(files.analysis))
+        problem = assemble(comm, settings, stopwatch)
+        solution = solve(problem, stopwatch)
+        with stopwatch("write analysis"):
+            write_state(files.analysis, files.background, problem.background, solution.analysis)
+        with stopwatch("write reports"):
+            write_reports(files, solution)
+        summary = summarise(problem, solution, stopwatch)
+        comm.on_root(lambda: write_summary(files.reports / "summary.json", summary))
+        log.info(f"Wrote {files.analysis} after {stopwatch.elapsed():.1f} s")
+    return summary
+
+
+analyze = analyse

@@ -1,0 +1,1 @@
+"""A made-up case, small enough to analyse in seconds."""
