@@ -1,0 +1,67 @@
+"""Real files, and WRFDA's answers."""
+
+import netCDF4
+import numpy as np
+import pytest
+
+from mpida import load_settings
+from mpida.demo.case import whole_state
+from mpida.settings.schema import Covariance, Files, Pseudo, Settings
+from tests import tiny
+
+RUNS = ["haitang/cv5", "haitang/cv7", "haitang/outer3", "storm/single_t", "storm/single_u", "storm/single_q"]
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_agrees_with_wrfda(run, case_tool, mpirun, tmp_path):
+    assert case_tool("stage", run, tmp_path).returncode == 0
+    job = mpirun(2, "-m", "mpida", "analyse", cwd=tmp_path)
+    assert job.returncode == 0, job.stderr
+    comparison = case_tool("compare", run, tmp_path)
+    assert comparison.returncode == 0, comparison.stdout + comparison.stderr
+
+
+def test_real_case_is_the_same_on_any_number_of_ranks(case_tool, on_ranks, tmp_path):
+    case_tool("stage", "haitang/outer3", tmp_path)
+    tiny.assert_same_on_ranks(on_ranks, {"outer3": load_settings(tmp_path / "namelist.input")})
+
+
+@pytest.mark.parametrize(
+    "name", ["haitang/wrfinput_d01.v2_135km", "formats/wrf/wrfinput_v32_lambert", "formats/wrf/wrfinput_v471_alps_3km"]
+)
+def test_files_of_every_version_are_analysed(name, cases, tmp_path):
+    from mpida import analyse
+
+    files = Files(cases / name, (), tmp_path / "analysis", tmp_path)
+    summary = analyse(Settings(files, covariance=Covariance("builtin"), pseudo=(Pseudo("t", 15, 12, 5),)))
+    before, after = whole_state(files.background), whole_state(files.analysis)
+    # For one observation with d = 1 and an error of 1, the increment at it is 1 - 2 J.
+    expected = 1 - 2 * summary["loops"][0]["history"][-1]["J"]
+    assert expected > 0.2
+    assert (after.t - before.t)[4, 11, 14] == pytest.approx(expected, abs=2e-3)
+    with netCDF4.Dataset(files.background) as old, netCDF4.Dataset(files.analysis) as new:
+        assert old.__dict__.keys() == new.__dict__.keys() and old.data_model == new.data_model
+        changed = {name for name in old.variables if not np.array_equal(old[name][:], new[name][:])}
+        assert changed == {"U", "V", "T", "THM", "MU", "P", "PH", "PSFC"} & old.variables.keys()
+
+
+def test_file_with_missing_fields_is_refused(cases, tmp_path):
+    from mpida import InputError, analyse
+
+    files = Files(cases / "formats/wrf/wrfout_v381_fields_missing", (), tmp_path / "analysis", tmp_path)
+    with pytest.raises(InputError, match=r"fields_missing: it lacks .*MU.*ZNU"):
+        analyse(Settings(files))
+
+
+@pytest.mark.parametrize(
+    "name", ["storm/background/h0.nc", "formats/wrf/wrfinput_v471_alps_3km", "haitang/wrfinput_d01"]
+)
+def test_projection_reproduces_wrfs_own_fields(name, cases):
+    geometry = whole_state(cases / name).geometry
+    projection, (y, x) = geometry.grid.projection, np.indices(geometry.grid.shape)
+    np.testing.assert_allclose(projection.position(geometry.latitude, geometry.longitude), [x, y], atol=0.01)
+    np.testing.assert_allclose(projection.map_factors(x, y)[0], geometry.map_x, rtol=1e-4)
+    with netCDF4.Dataset(cases / name) as data:
+        np.testing.assert_allclose(
+            -np.sin(projection.north(geometry.latitude, geometry.longitude)), data["SINALPHA"][0], atol=2e-3
+        )
