@@ -3,7 +3,8 @@
     python benchmarks/against_wrfda.py RUN_DIRECTORY --wrfda PATH/da_wrfvar.exe
 
 The run directory is only read. An iteration's cost is that of a run with N + 1 iterations less that of a run
-with 1, over N, for both programs alike. Memory is the largest rank's peak in the whole job.
+with 1, over N; mpida's N is ten times WRFDA's, or noise in the start-up would swamp it.
+Memory is the largest rank's peak in the whole job.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from pathlib import Path
 import f90nml
 
 INPUTS = ("fg*", "be*.dat", "ob*", "ep*", "ensemble*", "wrfbdy_d01", "*.TBL", "errfac.dat")
+LONGER = 10
 AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
 
@@ -62,7 +64,7 @@ def measure(command: Sequence[str], ranks: int, args: argparse.Namespace, tables
     if args.iterations:
         short, long = (
             run(command, ranks, args.case, tables, {"ntmax": count, "eps": 1e-12}, {})
-            for count in (1, args.iterations + 1)
+            for count in (1, args.iterations * (LONGER if command[0] == sys.executable else 1) + 1)
         )
         figures["iteration (ms)"] = 1e3 * (long.seconds - short.seconds) / (long.iterations - short.iterations)
     if args.whole or not args.iterations:

@@ -59,7 +59,7 @@ def test_each_option_reaches_its_setting(load, tmp_path):
         "file", tmp_path / "be.dat", 7, 4, {"humidity": 90}, {"temperature": 0.5}, True, True
     )
     assert settings.quality == Quality(False, {"u": 3, "v": 3, "q": 2}, True, 50)
-    assert (settings.solver, settings.output) == (Solver(spectrum=True), Output(limit_humidity=True))
+    assert (settings.solver, settings.output) == (Solver(False, spectrum=True), Output(limit_humidity=True))
     assert (settings.time.analysis, settings.time.tolerance) == (datetime(2005, 7, 16, 6), 60)
     assert not settings.files.listings
 
