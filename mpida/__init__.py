@@ -13,6 +13,7 @@ _HOMES = {
     "analyse": "mpida.analysis",
     "analyze": "mpida.analysis",
     "InputError": "mpida.errors",
+    "ObservationType": "mpida.observations.plugin",
     "load_settings": "mpida.settings",
     "read_feedback": "mpida.io.feedback",
     "Settings": "mpida.settings",

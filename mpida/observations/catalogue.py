@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from mpida.errors import InputError
+from mpida.observations.plugin import ObservationType, installed_types
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -10,13 +13,15 @@ class Variable:
     unit: str
     ioda_name: str  # in feedback files
     limits: tuple[float, float]  # a value outside them is a gross error
+    listed_as: str = ""  # the variable whose column it takes in text reports, if not its own
+    listed_scale: float = 1.0  # from SI to the unit of WRFDA's files
 
 
 @dataclass(frozen=True)
 class Kind:
     name: str  # WRFDA's, as in gts_omb_oma
     description: str
-    variables: tuple[str, ...]
+    variables: tuple[str, ...]  # a kind with u and v can have speed and direction in their place
     surface: bool = False  # measured at a station on the ground or at sea, whose altitude is `height`
 
 
@@ -47,6 +52,17 @@ VARIABLES = Catalogue(
     Variable("t", "K", "airTemperature", (75.0, 350.0)),
     Variable("p", "Pa", "stationPressure", (1.0, 110000.0)),
     Variable("q", "kg/kg", "specificHumidity", (0.0, 0.06)),
+    Variable("speed", "m/s", "windSpeed", (0.0, 200.0), listed_as="u"),
+    Variable("direction", "degree", "windDirection", (0.0, 360.0), listed_as="v"),  # that it blows from; true north
+    Variable("slp", "Pa", "pressureReducedToMeanSeaLevel", (80000.0, 110000.0)),  # at level 0 of its report
+    # Of the layer from the extra column bottom_pressure up to `pressure`.
+    Variable("thickness", "m", "geopotentialThickness", (0.0, 50000.0)),
+    # These two are of the column above `elevation`.
+    Variable("tpw", "kg/m2", "precipitableWater", (0.0, 150.0), listed_scale=0.1),
+    Variable("ztd", "m", "zenithTotalDelay", (1.0, 3.2), listed_scale=100.0),
+    Variable("ref", "N", "atmosphericRefractivity", (0.01, 550.0)),  # `height` is geopotential
+    # Away from the radar at the extra columns radar_latitude, radar_longitude and radar_elevation.
+    Variable("rv", "m/s", "radialVelocity", (-200.0, 200.0)),
 )
 
 _STATION = ("u", "v", "t", "p", "q")
@@ -65,6 +81,30 @@ KINDS = Catalogue(
     Kind("airep", "aircraft (AIREP, AMDAR)", _AIR),
     Kind("geoamv", "wind from a geostationary satellite (SATOB)", _WIND),
     Kind("polaramv", "wind from a polar-orbiting satellite", _WIND),
+    Kind("tamdar", "regional aircraft (TAMDAR)", _AIR),
+    Kind("mtgirs", "retrieval from a geostationary sounder", _AIR),
+    Kind("airsr", "AIRS retrieval", ("t", "q")),
+    Kind("satem", "satellite thickness (SATEM)", ("thickness",)),
+    Kind("qscat", "scatterometer wind (QuikSCAT, ASCAT and others)", _WIND),
+    Kind("bogus", "made-up cyclone", (*_AIR, "slp")),
+    Kind("gpspw", "precipitable water", ("tpw",)),
+    Kind("gpsztd", "zenith total delay", ("ztd",)),
+    Kind("gpsref", "radio-occultation refractivity", ("ref",)),
+    Kind("radar", "Doppler radar", ("rv",)),
     Kind("pseudo", "pseudo-observation, for testing B", _STATION),
     Kind("other", "a report for which there is no operator", _STATION),
 )
+
+ADDED: dict[str, ObservationType] = {}
+
+
+def add_type(new: ObservationType) -> None:
+    if new.name in KINDS.names + VARIABLES.names:
+        raise InputError(f"the observation type {new.name} has a name that is already taken")
+    VARIABLES.entries.append(Variable(new.name, new.unit, new.name, new.limits))
+    KINDS.entries.append(Kind(new.name, "added by another package", (new.name,)))
+    ADDED[new.name] = new
+
+
+for _installed in installed_types():
+    add_type(_installed)

@@ -27,6 +27,13 @@ class Flag(IntEnum):
     GROSS = 10
     BACKGROUND = 11  # failed the background check
     COMPANION = 12  # a value that it was derived from, or measured with, failed
+    BLACKLIST = 13
+    DUPLICATE = 14
+    THINNED = 15
+    SUPEROBBED = 16  # averaged into another value, which stands for it
+    BUDDY = 17  # its neighbours disagree with it
+    REFRACTIVITY = 18  # failed the checks for radio occultations
+    OVER_LAND = 19  # a satellite's lowest layer, over land
 
 
 _BLANK: dict[str, Any] = {
@@ -49,7 +56,7 @@ class Observations:
     """
 
     report: Array  # int64, counting through the input in order; the same on any number of ranks
-    level: Array  # int32, from 1 within the report
+    level: Array  # int32, from 1 within the report; 0 for sea-level pressure
     kind: Array  # int16, a code of KINDS
     variable: Array  # int16, a code of VARIABLES
     station: Array  # bytes, UTF-8

@@ -22,6 +22,9 @@ def _kinds() -> list[str]:
 
 def _kinds_and_variables() -> list[str]:
     pairs = [f"{kind.name}.{variable}" for kind in KINDS.entries for variable in kind.variables]
+    pairs += [
+        f"{kind.name}.{name}" for kind in KINDS.entries if "u" in kind.variables for name in ("speed", "direction")
+    ]
     return [*KINDS.names, *VARIABLES.names, *pairs]
 
 
@@ -30,7 +33,16 @@ class Files:
     """Inputs and outputs. A relative path starts from the folder of the settings file."""
 
     background: Path = setting(Path("fg"), "The WRF file to be corrected.")
-    observations: tuple[Path, ...] = setting((Path("ob.ascii"),), "Observation files; each must exist.")
+    observations: tuple[Path, ...] = setting((Path("ob.ascii"),), "Observation files, of any format; each must exist.")
+    trajectory: tuple[Path, ...] = setting(
+        (), "For FGAT: forecasts through the window, in files of one or many times. Each time is a slot."
+    )
+    observation_slots: tuple[int, ...] = setting(
+        (), "The slot, from 1, of each observation file. Unset: each report goes to the nearest slot.", minimum=1
+    )
+    error_table: Path | None = setting(
+        None, "An `obserr.txt`, for formats that carry no errors. Unset: a built-in one."
+    )
     analysis: Path = setting(Path("wrfvar_output"), "The WRF file to write.")
     reports: Path = setting(Path("."), "The folder for the log, the feedback file, the summary and the text reports.")
     listings: bool = setting(True, "Write `gts_omb_oma_NN`, the text listing of every observation.")
@@ -43,7 +55,8 @@ class Time:
     analysis: datetime | None = setting(None, "Picks and checks the background's time. Unset: its only time.")
     tolerance: float = setting(900.0, "How far the background's time may be from `analysis`.", unit="s", minimum=0)
     window_start: datetime | None = setting(None, "Observations from this time on are used. Unset: 3 h before.")
-    window_end: datetime | None = setting(None, "Observations before this time are used. Unset: 3 h after.")
+    window_end: datetime | None = setting(None, "Observations up to this time are used. Unset: 3 h after.")
+    include_end: bool = setting(True, "Use those at `window_end` itself. WRFDA leaves them to the next cycle.")
 
 
 @dataclass(frozen=True)
@@ -72,13 +85,42 @@ class Covariance:
 
 
 @dataclass(frozen=True)
+class Operators:
+    """How the model is turned into what is observed."""
+
+    surface: str = setting(
+        "lowest_level",
+        "Move surface reports to the lowest model level, or bring the model to 2 m and 10 m by similarity.",
+        choices=("lowest_level", "similarity"),
+    )
+    speed_direction: tuple[str, ...] = setting(
+        (), "Kinds whose winds are assimilated as speed and direction, not as components.", choices=_kinds
+    )
+
+
+@dataclass(frozen=True)
+class Refractivity:
+    """Checks of radio occultations."""
+
+    bottom: float = setting(0.0, "Lower values are not used.", unit="m")
+    top: float = setting(30000.0, "Higher values are not used.", unit="m")
+    min_gradient: float = setting(-50.0, "Steeper falls, observed or modelled, may be ducts.", unit="N/km")
+    max_curvature: float = setting(100.0, "Sharper kinks are rejected.", unit="N/km2", above=0)
+    max_relative: tuple[float, ...] = setting(
+        (0.05, 0.04, 0.10), "Limits on the relative departure in three layers, from the ground up.", above=0
+    )
+    layer_bounds: tuple[float, ...] = setting((7000.0, 25000.0), "The two heights between those layers.", unit="m")
+    climatological: bool = setting(True, "Also limit departures by their usual size at that height and latitude.")
+
+
+@dataclass(frozen=True)
 class Quality:
     """Quality control. Keys of tables are a kind (`synop`), a variable (`t`) or both (`"synop.t"`)."""
 
     background_check: bool = setting(True, "Reject values far from the model, afresh in each outer loop.")
     max_departure: dict[str, float] = setting(
         {},
-        "The background check's limit, in observation errors; 5 if not named. The most specific key applies.",
+        "The background check's limit, in observation errors; the most specific key applies. Else 5; bogus 500.",
         keys=_kinds_and_variables,
         above=0,
     )
@@ -86,6 +128,39 @@ class Quality:
     max_station_offset: float = setting(
         100.0, "How far a surface station may be from the lowest model level.", unit="m", minimum=0
     )
+    max_delay_offset: float = setting(1000.0, "The same for a zenith delay, from the ground.", unit="m", minimum=0)
+    max_absolute_departure: dict[str, float] = setting(
+        {}, "A further limit of the background check, in the variable's own unit.", keys=_kinds_and_variables, above=0
+    )
+    max_quality_mark: int = setting(3, "PREPBUFR values with a higher mark are not used.", minimum=0)
+    blacklist: tuple[str, ...] = setting(
+        (), 'Stations not to use: `"72403"`, or for one kind or variable only `"72403:p"`, `"72403:synop.t"`.'
+    )
+    remove_duplicates: bool = setting(True, "Use only the first of values of one kind, place, level and time.")
+    thinning: dict[str, float] = setting(
+        {}, "By kind: keep one report in each box of this width.", unit="m", keys=_kinds, above=0
+    )
+    thinning_depth: float = setting(
+        1e4, "The depth of those boxes, for single-level reports aloft.", unit="Pa", above=0
+    )
+    superob_width: float = setting(0.0, "Average each radar's velocities over boxes this wide.", unit="m", minimum=0)
+    superob_depth: float = setting(500.0, "The depth of those boxes.", unit="m", above=0)
+    buddy_check: bool = setting(False, "Reject values whose departures differ from their neighbours'.")
+    buddy_radius: float = setting(300e3, "How far away a neighbour may be.", unit="m", above=0)
+    buddy_limit: float = setting(4.0, "The buddy check's limit, in expected differences.", above=0)
+    huber: dict[str, float] = setting(
+        {},
+        "Variational QC: the misfit, in observation errors, beyond which its cost grows only linearly; 1.5 is usual.",
+        keys=lambda: ["all", *_kinds_and_variables()],
+        above=0,
+    )
+    huber_passes: int = setting(3, "How often each outer loop weighs the observations again and goes on.", minimum=1)
+    thickness_over_land: str = setting(
+        "reject",
+        "The lowest SATEM layer near land: rejected, used, or as in WRFDA replaced by the model's own value.",
+        choices=("reject", "use", "model"),
+    )
+    refractivity: Refractivity = setting(Refractivity(), "")
 
 
 @dataclass(frozen=True)
@@ -137,9 +212,12 @@ class Solver:
 
 @dataclass(frozen=True)
 class Output:
-    """What is done to the increment before it is added."""
+    """The analysis and its diagnostics."""
 
     limit_humidity: bool = setting(False, "Do not moisten past saturation, nor change humidity above the tropopause.")
+    signal_samples: int = setting(
+        0, "Estimate the degrees of freedom for signal from so many perturbed inner loops.", minimum=0
+    )
 
 
 @dataclass(frozen=True)
@@ -149,6 +227,7 @@ class Settings:
     files: Files = setting(Files(), "")
     time: Time = setting(Time(), "")
     covariance: Covariance = setting(Covariance(), "")
+    operators: Operators = setting(Operators(), "")
     quality: Quality = setting(Quality(), "")
     solver: Solver = setting(Solver(), "")
     output: Output = setting(Output(), "")

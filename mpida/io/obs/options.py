@@ -1,0 +1,13 @@
+"""What a reader is told besides the file's name."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Request:
+    path: Path
+    part: int = 0  # the share wanted, of `parts`
+    parts: int = 1
+    error_table: Path | None = None
+    max_quality_mark: int = 3
