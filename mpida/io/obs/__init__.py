@@ -1,24 +1,77 @@
-"""Readers of observation files. A format is recognised by its content, gzipped or not."""
+"""Readers of observation files. A format is recognised by its content, gzipped or not.
 
+Each format is a module with `read(request, content)`, which is imported only when a file needs it.
+"""
+
+import re
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from mpida.errors import InputError
-from mpida.io.obs import obsproc
-from mpida.io.obs.text import as_text, load
+from mpida.io.obs.options import Request
+from mpida.io.obs.text import HEAD, Content, as_text, load
 from mpida.observations.table import Observations
 
-__all__ = ["read_observations"]
+__all__ = ["format_name", "read_observations"]
+
+_NAMES = {
+    "obsproc": "ob.ascii",
+    "radar": "ob.radar",
+    "little_r": "LITTLE_R",
+    "prepbufr": "PREPBUFR",
+    "wmo_bufr": "WMO BUFR",
+    "ioda": "IODA",
+    "csv_table": "CSV",
+}
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+# The edition is the eighth byte of a message. It tells one from the word in a station's name.
+_BUFR = re.compile(rb"BUFR...[\x00-\x05]", re.DOTALL)
+# What the start of each text format looks like, in the order in which they are tried.
+_TEXT_SIGNS = {
+    "radar": re.compile(rb"\A\s*TOTAL\s+(NUMBER|RADAR)\s*=", re.IGNORECASE),
+    "obsproc": re.compile(rb"\A\s*TOTAL\s*=|INFO_FMT\s*="),
+    "little_r": re.compile(rb"\A\s*[-+]?\d*\.\d+[ \t]+[-+]?\d*\.\d+[^\n]{0,160}FM[- ] ?\d[^\n]{100}"),
+}
 
 
-def read_observations(path: Path, part: int = 0, parts: int = 1) -> Observations:
+def read_observations(
+    path: Path, part: int = 0, parts: int = 1, *, error_table: Path | None = None, max_quality_mark: int = 3
+) -> Observations:
     """Share `part` of a file that is read in `parts`. The shares in order make up the whole file.
 
     Reports are numbered from 0 within the share, with no gaps. A fault in the file raises InputError
-    only in the share that holds it.
+    only in the share that holds it. `error_table` is an obserr.txt for formats that carry no errors, and
+    `max_quality_mark` the worst of NCEP's marks to accept.
     """
     if not 0 <= part < parts:
         raise ValueError(f"expected a part from 0 to {parts - 1}, got {part}")
-    text = as_text(path, load(path))
-    if obsproc.recognises(text):
-        return obsproc.read(path, text, part, parts)
-    raise InputError(f"{path}: not a known observation format: expected obsproc's ob.ascii, with its header")
+    content = load(path)
+    request = Request(path, part, parts, error_table, max_quality_mark)
+    table: Observations = _module(_recognise(path, content)).read(request, content)
+    return table
+
+
+def format_name(path: Path) -> str:
+    """What people call the file's format, such as "LITTLE_R"."""
+    return _NAMES[_recognise(path, load(path))]
+
+
+def _module(name: str) -> ModuleType:
+    return import_module(f"{__name__}.{name}")
+
+
+def _recognise(path: Path, content: Content) -> str:
+    head = content[:HEAD]
+    if head.startswith(_HDF5):
+        return "ioda"
+    if _BUFR.search(head):
+        return "prepbufr" if _module("prepbufr").is_prepbufr(content) else "wmo_bufr"
+    start = as_text(path, head, whole=False)[:].removeprefix(b"\xef\xbb\xbf")
+    for name, sign in _TEXT_SIGNS.items():
+        if sign.search(start):
+            return name
+    if _module("csv_table").recognises(content):
+        return "csv_table"
+    raise InputError(f"{path}: not a known observation format: expected one of {', '.join(_NAMES.values())}")

@@ -1,7 +1,6 @@
 """ob.ascii, as WRFDA's obsproc writes it: a header, then for each report two lines and a line for each level."""
 
 import logging
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,9 @@ import numpy as np
 from mpida.arrays import Array, ragged_range
 from mpida.io.obs.fields import Field, aligned, contains, numbers, strings, times, try_numbers
 from mpida.io.obs.obsproc_header import REPORT_MARK, Header, read_header
+from mpida.io.obs.options import Request
 from mpida.io.obs.rows import Measured, Reports, humidity, tabulate, wind_components
-from mpida.io.obs.text import HEAD, Content, Lines, as_utf8, count_lines, share
+from mpida.io.obs.text import Content, Lines, as_text, as_utf8, count_lines, share
 from mpida.observations.catalogue import KINDS
 from mpida.observations.table import Flag, Observations
 
@@ -32,11 +32,9 @@ CODE_FORMS = {
 }
 
 
-def recognises(text: Content) -> bool:
-    return re.search(rb"\A(\xef\xbb\xbf)?\s*TOTAL\s*=|INFO_FMT\s*=", text[:HEAD]) is not None
-
-
-def read(path: Path, text: Content, part: int, parts: int) -> Observations:
+def read(request: Request, content: Content) -> Observations:
+    path, part, parts = request.path, request.part, request.parts
+    text = as_text(path, content)
     header = read_header(path, text)
     start, stop = share(text, header.size, REPORT_MARK, part, parts)
     lines = Lines.of(path, text, start, stop)

@@ -71,12 +71,15 @@ def _check_size(path: Path, size: int) -> None:
         raise InputError(f"{path}: larger than the limit of {SIZE_LIMIT / 2**30:g} GiB for an observation file")
 
 
-def as_text(path: Path, content: Content) -> Content:
-    """Content in which ASCII stands for itself and a line feed ends each line. Most files are so already."""
+def as_text(path: Path, content: Content, whole: bool = True) -> Content:
+    """Content in which ASCII stands for itself and a line feed ends each line. Most files are so already.
+
+    Unless it is the `whole` file, it may end within a character.
+    """
     for encoding, marks in _WIDE_ENCODINGS.items():
         if content[:4].startswith(marks):
             try:
-                content = content[:].decode(encoding).encode()
+                content = content[:].decode(encoding, "strict" if whole else "replace").encode()
             except UnicodeError as error:
                 raise InputError(f"{path}: marked as {encoding.upper()}, but damaged or cut short") from error
     head = content[:HEAD]
