@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from mpida.settings.build import Builder
 from mpida.settings.entries import entries
-from mpida.settings.messages import raise_problems
-from mpida.settings.schema import Covariance, Files, Settings, Time
+from mpida.settings.messages import brief, raise_problems, suggestion
+from mpida.settings.schema import Covariance, Files, Quality, Refractivity, Settings, Time
 
 Root = TypeVar("Root")
 
@@ -32,14 +32,47 @@ def _some_loop(settings: Settings) -> Iterator[str]:
 
 def _inputs_are_kept(settings: Settings) -> Iterator[str]:
     files, covariance = settings.files or Files(), settings.covariance or Covariance()
-    for path in (files.background, *files.observations, covariance.file):
+    for path in (files.background, *files.observations, *files.trajectory, files.error_table, covariance.file):
         if path and files.analysis and _same_file(path, files.analysis):
             yield f"the analysis, {files.analysis}, is the same file as the input {path}; inputs are never overwritten"
+
+
+def _slots_match(files: Files) -> Iterator[str]:
+    slots, count = len(files.observation_slots), len(files.observations)
+    if slots and slots != count:
+        yield f"files.observation_slots: expected one for each of the {count} observation files, got {slots}"
+    if slots and not files.trajectory:
+        yield "files.observation_slots: there are no slots without files.trajectory"
+
+
+def _three_layers(checks: Refractivity) -> Iterator[str]:
+    if len(checks.max_relative) != 3:
+        yield f"quality.refractivity.max_relative: expected three limits, got {len(checks.max_relative)}"
+    bounds = checks.layer_bounds
+    if len(bounds) != 2 or (None not in bounds and bounds[0] >= bounds[1]):
+        yield f"quality.refractivity.layer_bounds: expected two ascending heights, got {brief(list(bounds))}"
+
+
+def _blacklist_is_well_formed(quality: Quality) -> Iterator[str]:
+    keys = entries(Quality)["max_departure"].spec.keys
+    known = keys() if keys else ()
+    for number, entry in enumerate(quality.blacklist, 1):
+        if entry is None:
+            continue
+        station, colon, key = entry.partition(":")
+        if not station.strip() or (colon and key not in known):
+            yield (
+                f"quality.blacklist[{number}]: expected STATION, or STATION:KEY with a kind, a variable or "
+                f"kind.variable, got {brief(entry)}{suggestion(key, known)}"
+            )
 
 
 # By the class they apply to. They run after other problems too, and so may meet None in place of a bad value.
 CROSS_CHECKS: dict[type, list[Callable[[Any], Iterator[str]]]] = {
     Settings: [_some_loop, _inputs_are_kept],
+    Files: [_slots_match],
+    Quality: [_blacklist_is_well_formed],
+    Refractivity: [_three_layers],
     Time: [_window_in_order],
 }
 

@@ -1,6 +1,6 @@
 """The options of one namelist, with a record of which of them have been translated."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -56,3 +56,12 @@ class Options:
     def take_if(self, name: str, supported: Collection[Any]) -> Any:
         """An option of which only some values are supported. Any other is left, to be refused."""
         return self.take(name) if self[name] in supported else OPTIONS[name].default
+
+    def direct(self, section: type, index: int = 0, **names: str) -> dict[str, Any]:
+        """The settings that are an option by another name, given as setting="option"."""
+        return {setting: self.take(name, index, like=(section, setting)) for setting, name in names.items()}
+
+    def table(self, like: tuple[type, str], names: Mapping[str, str], index: int = 0) -> dict[str, Any]:
+        """A table from {key: option}. mpida's defaults for keys not named are WRFDA's, so those are left out."""
+        values = {key: self.take(name, index, like) for key, name in names.items()}
+        return {key: value for key, value in values.items() if value != OPTIONS[names[key]].default}

@@ -14,8 +14,8 @@ MARKER = "<!-- From here on, written by `make docs`. -->"
 
 
 def translated() -> set[str]:
-    """The options that the translators take, in a run with real observations or one with a pseudo-observation."""
-    runs = [Options(), Options(given={"num_pseudo": [1]})]
+    """The options that the translators take, in a run with ob.ascii, a pseudo-observation or PREPBUFR."""
+    runs = [Options(), Options(given={"num_pseudo": [1]}), Options(given={"ob_format": [1]})]
     for options in runs:
         translate(options)
     return {name for options in runs for name in options.taken}

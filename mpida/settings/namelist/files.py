@@ -1,0 +1,74 @@
+"""The files that WRFDA would read from the run directory, which it knows by their names."""
+
+import os
+from pathlib import Path
+
+from mpida.settings.namelist.options import Options
+from mpida.settings.schema import Files
+
+BUFR, ASCII = 1, 2  # values of ob_format
+MAX_SLOTS = 99  # names have two digits
+
+Slotted = dict[str, int | None]  # a file's name, and its slot; None where its reports are binned by their times
+
+
+def _exists(options: Options, name: str) -> bool:
+    return os.path.lexists(options.folder / name)  # a broken link is a mistake to report, not to pass by
+
+
+def _present(options: Options, files: Slotted) -> Slotted:
+    return {name: slot for name, slot in files.items() if _exists(options, name)}
+
+
+def _required(options: Options, files: Slotted) -> Slotted:
+    """Those that exist. If none does, the first, so that the analysis stops and names it."""
+    return _present(options, files) or dict(list(files.items())[:1])
+
+
+def _text_files(suffix: str, slots: int) -> Slotted:
+    return {f"ob{slot:02}.{suffix}": slot for slot in range(1, slots + 1)} if slots > 1 else {f"ob.{suffix}": None}
+
+
+def _bufr_files(options: Options, stem: str, slots: int) -> Slotted:
+    """With FGAT, numbered files take the place of the single one, but the number does not choose the slot."""
+    numbered: Slotted = {f"{stem}{slot:02}.bufr": None for slot in range(1, slots + 1) if slots > 1}
+    return _present(options, numbered) or {f"{stem}.bufr": None}
+
+
+def _refuse_unreadable(options: Options) -> None:
+    """Files that WRFDA reads beside PREPBUFR whenever they are there."""
+    if options.take("use_satwnd_bufr") and _exists(options, "satwnd.bufr"):
+        options.problems.append("&wrfvar4 use_satwnd_bufr = .true. is not supported while there is a satwnd.bufr")
+    if _exists(options, "obs_errtable"):
+        options.problems.append("&wrfvar3 ob_format = 1 is not supported while there is an obs_errtable")
+
+
+def uses_radar(options: Options) -> bool:
+    return all([options.take("use_radarobs"), options.take("use_radar_rv")])
+
+
+def _observations(options: Options, slots: int) -> Slotted:
+    formats = {options.take_if(name, (BUFR, ASCII)) for name in ("ob_format", "ob_format_gpsro")}
+    if options["ob_format"] == BUFR:
+        _refuse_unreadable(options)
+        conventional = _bufr_files(options, "ob", slots) | {"ob1.bufr": None}
+    else:
+        conventional = _text_files("ascii", slots)
+    radar = _required(options, _text_files("radar", slots)) if uses_radar(options) else {}
+    files = (_present if radar else _required)(options, conventional)
+    if BUFR in formats and options["use_gpsrefobs"]:
+        asked_for = options["ob_format_gpsro"] == BUFR and options["ob_format"] != BUFR
+        files |= (_required if asked_for else _present)(options, _bufr_files(options, "gpsro", slots))
+    return files | radar
+
+
+def files(options: Options) -> Files:
+    slots = options.take_if("num_fgat_time", range(1, MAX_SLOTS + 1))
+    observations = {} if options["num_pseudo"] > 0 else _observations(options, slots)
+    numbers = tuple(slot for slot in observations.values() if slot)
+    return Files(
+        observations=tuple(map(Path, observations)),
+        trajectory=tuple(Path(f"fg{slot:02}") for slot in range(1, slots + 1) if slots > 1),
+        observation_slots=numbers if len(numbers) == len(observations) else (),
+        listings=options.take("write_gts_omb_oma"),
+    )

@@ -1,0 +1,104 @@
+"""Translators for which observations are used, their operators and their quality control."""
+
+from mpida.observations.catalogue import KINDS
+from mpida.settings.namelist.files import BUFR, uses_radar
+from mpida.settings.namelist.options import Options
+from mpida.settings.namelist.registry import OPTIONS
+from mpida.settings.schema import Operators, Quality, Refractivity
+
+_OUT_OF_REACH = 1e30  # the limit of a check that is off
+_GOES_WITH = {"sonde_sfc": "sound"}  # kinds that have no options of their own
+_SWITCHES = {"airsr": "use_airsretobs"}  # where it is not use_KINDobs
+
+# Each kind's subscript in thin_conv_opt and thin_mesh_conv. Radar is never thinned.
+_SUBSCRIPTS = {
+    **{"sound": 1, "sonde_sfc": 1, "synop": 2, "pilot": 3, "satem": 4, "geoamv": 5, "polaramv": 6, "airep": 7},
+    **{"gpspw": 8, "gpsztd": 8, "gpsref": 9, "metar": 10, "ships": 11, "qscat": 16, "profiler": 17, "buoy": 18},
+    **{"bogus": 19, "airsr": 23, "mtgirs": 25, "tamdar": 26},
+}
+
+# The option max_error_X, by the key that it limits.
+_LIMITS = {
+    **{"u": "uv", "v": "uv", "t": "t", "p": "p", "q": "q", "speed": "spd", "direction": "dir"},
+    **{"thickness": "thickness", "tpw": "pw", "ztd": "pw", "ref": "ref", "rv": "rv"},
+    **{"bogus.u": "buv", "bogus.v": "buv", "bogus.t": "bt", "bogus.q": "bq", "bogus.slp": "slp"},
+}
+
+
+def _is_on(options: Options, kind: str) -> bool:
+    if kind == "radar":
+        return uses_radar(options)
+    switch = _SWITCHES.get(kind, f"use_{_GOES_WITH.get(kind, kind)}obs")
+    return switch not in OPTIONS or options.take(switch)  # a kind that WRFDA does not know stays on
+
+
+def kinds(options: Options) -> tuple[str, ...] | None:
+    real = [kind for kind in KINDS.names if kind not in ("pseudo", "other")]
+    used = [kind for kind in real if _is_on(options, kind)]
+    return None if used == real or options["num_pseudo"] > 0 else tuple(used)
+
+
+def _speed_direction(options: Options) -> tuple[str, ...]:
+    everywhere = options.take("wind_sd")
+    switches = {kind: f"wind_sd_{_GOES_WITH.get(kind, kind)}" for kind in KINDS.names}
+    return tuple(kind for kind, name in switches.items() if name in OPTIONS and (options.take(name) or everywhere))
+
+
+def operators(options: Options) -> Operators:
+    similarity = options.take_if("sfc_assi_options", (1, 2)) == 2
+    return Operators("similarity" if similarity else "lowest_level", _speed_direction(options))
+
+
+def _thinning(options: Options) -> dict[str, float]:
+    bufr = options["ob_format"] == BUFR
+    switches = options.take("thin_conv_ascii"), options.take("thin_conv")
+    options.taken.update(("thin_conv_opt", "thin_mesh_conv"))
+    return {
+        kind: 1000 * options.take("thin_mesh_conv", number - 1, like=(Quality, "thinning"))
+        for kind, number in _SUBSCRIPTS.items()
+        if switches[bufr] and options.element("thin_conv_opt", number - 1) > 0 and not (bufr and kind == "gpsref")
+    }
+
+
+def _refractivity(options: Options) -> Refractivity:
+    def limit(check: str, setting: str, name: str, off: float = _OUT_OF_REACH) -> float:
+        options.taken.add(f"gpsref_qc_{name}")
+        is_on = options.take_if(f"gpsref_qc_{check}_opt", (0, 1))
+        return options.take(f"gpsref_qc_{name}", like=(Refractivity, setting)) if is_on else off
+
+    return Refractivity(
+        bottom=1000 * options.take("bot_km_gpsro"),
+        top=1000 * options.take("top_km_gpsro"),
+        min_gradient=limit("dndz", "min_gradient", "dndz_thresh", -_OUT_OF_REACH),
+        max_curvature=limit("dndz2", "max_curvature", "dndz2_thresh"),
+        max_relative=tuple(limit("pcnt", "max_relative", f"pcnt_{layer}") for layer in ("below", "middle", "above")),
+        layer_bounds=(options.take("gpsref_qc_pcnt_h1"), options.take("gpsref_qc_pcnt_h2")),
+        climatological=options.take_if("gpsref_qc_gsi_opt", (0, 1)) == 1,
+    )
+
+
+def quality(options: Options) -> Quality:
+    limits = {key: f"max_error_{name}" for key, name in _LIMITS.items()}
+    absolute = {
+        variable: options.take(name, like=(Quality, "max_absolute_departure"))
+        for variable, name in {"speed": "max_omb_spd", "direction": "max_omb_dir"}.items()
+    }
+    return Quality(
+        # WRFDA never checks a pseudo-observation.
+        background_check=options.take("check_max_iv") and options["num_pseudo"] <= 0,
+        max_departure=options.table((Quality, "max_departure"), limits),
+        max_absolute_departure=absolute if _speed_direction(options) else {},
+        remove_duplicates=False,
+        thinning=_thinning(options),
+        thinning_depth=100 * options.take("thin_mesh_vert_conv", _SUBSCRIPTS["airep"] - 1, (Quality, "thinning_depth")),
+        thickness_over_land="model",
+        refractivity=_refractivity(options),
+        **options.direct(
+            Quality,
+            reject_wind_pairs="qc_rej_both",
+            max_station_offset="max_stheight_diff",
+            max_delay_offset="max_stheight_diff_ztd",
+            max_quality_mark="qmarker_retain",
+            buddy_check="check_buddy",
+        ),
+    )
