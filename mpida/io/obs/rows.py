@@ -40,6 +40,17 @@ class Measured:
     error: Array
     flag: Array  # int8: USED, or why the value is already known to be bad
 
+    def __getitem__(self, entries: Array) -> "Measured":
+        return Measured(self.value[entries], self.error[entries], self.flag[entries])
+
+    def where(self, chosen: Array, other: "Measured") -> "Measured":
+        """This quantity for the chosen entries, and `other` for the rest."""
+        pairs = (self.value, other.value), (self.error, other.error), (self.flag, other.flag)
+        return Measured(*(np.where(chosen, *pair) for pair in pairs))
+
+    def scaled(self, factor: float) -> "Measured":
+        return Measured(factor * self.value, factor * self.error, self.flag)
+
 
 def wind_components(speed: Measured, direction: Measured) -> tuple[Measured, Measured]:
     """Eastward and northward wind, from the direction in degrees that it blows from. Both need both."""
@@ -69,36 +80,82 @@ def _plausible(values: Array, variable: str) -> Array:
     return np.where((values >= lowest) & (values <= highest), values, np.nan)
 
 
-def tabulate(reports: Reports, pressure: Array, height: Array, measured: Mapping[str, Measured]) -> Observations:
-    """A row for each value that is present and that its kind carries, and a placeholder for a level with none."""
+def geopotential_height(geometric: Array, latitude: Array) -> Array:
+    """In m, from the height above sea level, in the normal gravity of WGS 84 (Mahoney, 2001)."""
+    gravity, radius = _normal_gravity(latitude)
+    return gravity * radius * geometric / (radius + geometric)
+
+
+def geometric_height(geopotential: Array, latitude: Array) -> Array:
+    """The inverse of `geopotential_height`."""
+    gravity, radius = _normal_gravity(latitude)
+    return radius * geopotential / (gravity * radius - geopotential)
+
+
+def _normal_gravity(latitude: Array) -> tuple[Array, Array]:
+    """Gravity at sea level over standard gravity, and the radius for which it falls off as an inverse square."""
+    sine2 = np.sin(np.radians(latitude)) ** 2
+    gravity = 9.7803253359 * (1 + 1.93185265241e-3 * sine2) / np.sqrt(1 - 6.69437999014e-3 * sine2)
+    flattening, spin = 1 / 298.257223563, 3.44978650684e-3
+    return gravity / 9.80665, 6378137 / (1 + flattening + spin - 2 * flattening * sine2)
+
+
+def tabulate(
+    reports: Reports,
+    pressure: Array,
+    height: Array,
+    measured: Mapping[str, Measured],
+    extra: Mapping[str, Array] | None = None,
+    *,
+    latitude: Array | None = None,
+    longitude: Array | None = None,
+    time: Array | None = None,
+) -> Observations:
+    """A row for each value that is present and that its kind carries, and a placeholder for a level with none.
+
+    The arrays have an entry a level. Where `latitude`, `longitude` and `time` are known they replace the report's,
+    as for a balloon that drifts. "slp" is read at a report's first level, and becomes its level 0.
+    """
     source, entry, kind = _locations(reports, height)
     new_report = run_starts(source, kind)
     report = run_numbers(source, kind)
     level = np.arange(len(report)) - np.flatnonzero(new_report)[report] + 1
 
+    def at_levels(column: Array) -> Array:
+        return np.append(column, np.array("NaT" if column.dtype.kind == "M" else np.nan, column.dtype))[entry]
+
+    def drifted(start: Array, column: Array | None) -> Array:
+        return start[source] if column is None else np.where(np.isnan(own := at_levels(column)), start[source], own)
+
+    north, east = drifted(reports.latitude, latitude), _wrapped(drifted(reports.longitude, longitude))
+    places = {
+        "report": report,
+        "level": level,
+        "kind": kind,
+        "station": reports.station[source],
+        "time": drifted(reports.time, time),
+        "latitude": np.where(np.abs(north) <= 90, north, np.nan),
+        "longitude": east,
+        "elevation": reports.elevation[source],
+        "pressure": at_levels(_plausible(pressure, "p")),
+        "height": at_levels(height),
+    } | {name: at_levels(np.asarray(column, float)) for name, column in (extra or {}).items()}
+
     location, variable, value, error, flag = _values(kind, entry, measured)
+    flag[np.isnan(places["latitude"] + east)[location]] = Flag.OUTSIDE_DOMAIN
     flag[kind[location] == KINDS.code("other")] = Flag.UNSUPPORTED
-    source, entry = source[location], entry[location]
-    latitude = np.where(np.abs(reports.latitude) <= 90, reports.latitude, np.nan)
-    longitude = _wrapped(reports.longitude)
-    flag[np.isnan(latitude + longitude)[source] & (flag != Flag.UNSUPPORTED)] = Flag.OUTSIDE_DOMAIN
-    return Observations.build(
-        len(location),
-        report=report[location],
-        level=level[location],
-        kind=kind[location],
-        variable=variable,
-        station=reports.station[source],
-        time=reports.time[source],
-        latitude=latitude[source],
-        longitude=longitude[source],
-        elevation=reports.elevation[source],
-        pressure=np.append(_plausible(pressure, "p"), np.nan)[entry],
-        height=np.append(height, np.nan)[entry],
-        value=value,
-        error=error,
-        flag=flag,
-    )
+    columns = {name: column[location] for name, column in places.items()}
+    table = Observations.build(len(location), variable=variable, value=value, error=error, flag=flag, **columns)
+    return _with_sea_level_first(table)
+
+
+def _with_sea_level_first(table: Observations) -> Observations:
+    sea = table.of_variable("slp")
+    if not sea.any():
+        return table
+    kept = np.flatnonzero(~sea | (table.level == 1))
+    table.level[sea], table.pressure[sea], table.height[sea] = 0, np.nan, 0.0
+    return table[kept[np.argsort(2 * table.report[kept] + ~sea[kept], kind="stable")]]
 
 
 def _locations(reports: Reports, height: Array) -> tuple[Array, Array, Array]:
@@ -115,7 +172,7 @@ def _locations(reports: Reports, height: Array) -> tuple[Array, Array, Array]:
     ground_entry = np.full(len(reports.kind), -1)
     ground_entry[owner[grounded]] = grounded
 
-    single = np.array([entry.surface for entry in KINDS.entries])[kind]
+    single = np.array([entry.surface or entry.name == "qscat" for entry in KINDS.entries])[kind]
     stays = (kind != other) & ~(single & (position > 0))
     stays[grounded] = False
     added = np.flatnonzero((reports.kind == other) | ((reports.kind == sound) & (reports.levels > 0)))
