@@ -1,6 +1,4 @@
-import gzip
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,41 +7,28 @@ from hypothesis import strategies as st
 
 from mpida.errors import InputError
 from mpida.io.obs import read_observations, text
-from mpida.observations.catalogue import KINDS, VARIABLES
-from mpida.observations.table import Flag, Observations
-from tests.io.obs_samples import M, departures_of, level, listing_text, ob_ascii, report, same_tables
+from mpida.observations.catalogue import VARIABLES
+from mpida.observations.table import Flag
+from tests.io.obs_samples import (
+    M,
+    as_saved,
+    departures_of,
+    in_parts,
+    level,
+    listing_text,
+    ob_ascii,
+    outline,
+    report,
+    same_tables,
+    thousandths,
+)
 
 SAMPLE = ob_ascii(
     report(12, level(100000, 10, 90, 5, 293.15, 50), name="São Tomé", station="Tomé", lon=-72.787),
     report(35, level(101000, height=-40), level(100000, 5, 0, 5, 290), level(85000, t=280), station="T1"),
-    report(281, level(speed=7, direction=10)),
+    report(125, level(speed=7, direction=10)),
     report(97, level(25000, 40, 270, t=220), station="A1"),
 )
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("obs") / "ob.ascii"
-
-    def read(content, parts=1):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return in_parts(path, parts)
-
-    return read
-
-
-def in_parts(path, parts):
-    tables, offset = [], 0
-    for part in range(parts):
-        table = read_observations(path, part, parts)
-        tables.append(replace(table, report=table.report + offset))
-        offset += len(np.unique(table.report))
-    return Observations.concatenate(tables)
-
-
-def outline(table):
-    rows = zip(table.report, table.level, table.kind.tolist(), table.variable.tolist(), table.flag)
-    return [(n, k, KINDS[kind].name, VARIABLES[variable].name, Flag(flag).name) for n, k, kind, variable, flag in rows]
 
 
 def test_rows_of_a_small_file(read):
@@ -92,7 +77,7 @@ def test_polar_winds_are_known_by_their_instrument(read):
 
 
 def test_reports_without_levels_or_position(read):
-    table = read(ob_ascii(report(35), report(111), report(35, level(5e4, t=250)), report(12, level(t=280), lat=M)))
+    table = read(ob_ascii(report(35), report(126), report(35, level(5e4, t=250)), report(12, level(t=280), lat=M)))
     assert outline(table) == [
         (0, 1, "other", "u", "UNSUPPORTED"),
         (1, 1, "sound", "t", "USED"),
@@ -102,26 +87,8 @@ def test_reports_without_levels_or_position(read):
     assert len(read(ob_ascii(), parts=2)) == 0
 
 
-def with_tabs(content):
-    return "".join(
-        "".join(re.sub(" {2,}$", "\t", block) if len(block) == 8 else block for block in re.findall(".{1,8}", line))
-        + "\n"
-        for line in content.splitlines()
-    )
-
-
-AS_SAVED = {
-    "gzip": gzip.compress(SAMPLE.encode()),
-    "bom": SAMPLE.encode("utf-8-sig"),
-    "utf-16": SAMPLE.encode("utf-16"),
-    "latin-1": SAMPLE.encode("latin-1"),
+AS_SAVED = as_saved(SAMPLE) | {
     "padded by bytes": SAMPLE.replace("São Tomé  ", "São Tomé"),
-    "crlf": SAMPLE.replace("\n", "\r\n"),
-    "cr": SAMPLE.replace("\n", "\r"),
-    "trimmed": re.sub(" +\n", "\n", SAMPLE),
-    "tabs": with_tabs(SAMPLE).encode("latin-1"),
-    "empty lines": SAMPLE.replace("\n", "\n\n"),
-    "no last newline": SAMPLE.rstrip(),
     "no rule": re.sub("#-+#\n", "", SAMPLE),
     "longitude to 360": SAMPLE.replace("-72.787", "287.213"),
     "exponent": SAMPLE.replace("  100000.000", "     1.0E+05"),
@@ -190,10 +157,6 @@ def test_files_that_cannot_be_read(read, tmp_path, monkeypatch):
             read(content)
 
 
-def thousandths(low, high):
-    return st.integers(1000 * low, 1000 * high).map(lambda n: n / 1000)
-
-
 FLIGHTS = st.fixed_dictionaries(
     {
         "name": st.text("AZ 09/é北", max_size=40),
@@ -224,6 +187,50 @@ def test_round_trip(read, flights, parts):
 def test_parts_of_a_real_file_make_the_whole(cases, parts):
     path = cases / "haitang/ob.ascii"
     same_tables(in_parts(path, parts), read_observations(path))
+
+
+def test_satem_becomes_layers(read):
+    heights = level(7e4, t=(3000, 0, 4)), level(5e4, t=(5500, -5, 3)), level(4e4, t=(7000, 0, 4)), level(3e4, t=9000)
+    clear, cloudy = (report(86, *heights, slp=1e5, water=(cloud, 0, 3)) for cloud in (10, 11))
+    table = read(ob_ascii(clear, cloudy))
+    assert table.value[:4].tolist() == [3000, 2500, 1500, 2000]
+    assert table.error[:3].tolist() == [5, 5, 5]
+    assert table.extra["bottom_pressure"][:5].tolist() == [1e5, 7e4, 5e4, 4e4, 1e5]
+    assert table.used.tolist() == [True, False, False, True, False, False, False, False]
+
+
+def test_kinds_that_borrow_columns(read):
+    table = read(
+        ob_ascii(
+            report(111, water=(2.5, 0, 0.2)),
+            report(114, level(9e4), level(8e4), water=(240, 0, 0.5)),
+            report(116, level(8e4, 45, 100, 10000, 250, dew_point=(90, 0, 0.3)), lat=0),
+            report(161, level(8e4, rh=(4, 0, 50))),
+            report(281, level(speed=(5, 0, 0.5), direction=(90, 0, 15)), level(speed=1, direction=1)),
+            report(135, level(9e4, t=290), level(8e4), slp=95000),
+            report(135, slp=96000),
+        )
+    )
+    assert [row[1:4] for row in outline(table)] == [
+        *[(1, "gpspw", "tpw"), (1, "gpsztd", "ztd"), (1, "gpsref", "ref"), (1, "mtgirs", "q")],
+        *[(1, "qscat", "u"), (1, "qscat", "v"), (0, "bogus", "slp"), (1, "bogus", "t"), (2, "bogus", "u")],
+        (0, "bogus", "slp"),
+    ]
+    np.testing.assert_allclose(table.value, [25, 2.4, 90, 0.004, -5, 0, 95000, 290, np.nan, 96000], atol=1e-12)
+    np.testing.assert_allclose(table.error, [2, 0.005, 0.3, 0.0005, 1, 1, 200, 2, np.nan, 200])
+    np.testing.assert_array_equal(table.extra["direction_error"][2:7], [np.nan, np.nan, 15, 15, np.nan])
+    # Gravity at the equator is 0.27% below the standard, and at 5 km another 0.16%.
+    assert (np.isnan(table.pressure[:3]).all(), table.height[2]) == (True, pytest.approx(9957.4, abs=0.1))
+
+
+def test_the_other_kinds_are_read_as_wrfda_lists_them(cases):
+    ours = read_observations(cases / "storm/obs/all_types_h0.ascii.gz")
+    theirs = departures_of(listing_text(cases / "storm/runs/all_types/wrfda/gts_omb_oma_01.gz")).observations
+    for name, place in ("thickness", "pressure"), ("tpw", "elevation"), ("ref", "height"), ("slp", "pressure"):
+        mine, listed = (table[table.of_variable(name)].columns() for table in (ours, theirs))
+        assert len(listed["value"]) > 5
+        for column in "level", "value", "error", place:
+            np.testing.assert_allclose(mine[column], listed[column], rtol=1e-8, err_msg=f"{name} {column}")
 
 
 def test_values_and_errors_are_those_that_wrfda_lists(cases):

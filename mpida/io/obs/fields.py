@@ -10,6 +10,7 @@ from mpida.arrays import Array
 from mpida.io.obs.text import BLANK, Lines
 from mpida.linear.compiled import inlined, kernel
 
+DIGITS_ONLY = "20050716000000"  # an example of a date
 WIDTH_LIMIT = 4096  # columns that a format may describe
 
 _ZERO, _NINE, _POINT, _PLUS, _MINUS, _STAR, _E, _D = b"09.+-*ED"
@@ -24,6 +25,7 @@ class Field:
     letter: str  # A for text, I for a whole number, F for any other number
     start: int  # column, from 0
     stop: int
+    decimals: int = 0  # for printing
 
 
 def parse_format(text: str) -> list[Field]:
@@ -32,9 +34,10 @@ def parse_format(text: str) -> list[Field]:
     for item in _unrolled(text.upper().replace(" ", "")):
         if skip := re.fullmatch(r"(\d*)X", item):
             column += int(skip[1] or 1)
-        elif edit := re.fullmatch(r"(\d{0,3})(A|I|F|ES?|D|G)([1-9]\d*)(\.\d+)?", item):
+        elif edit := re.fullmatch(r"(\d{0,3})(A|I|F|ES?|D|G)([1-9]\d*)(?:\.(\d+))?", item):
             for _ in range(int(edit[1] or 1)):
-                fields.append(Field(edit[2] if edit[2] in "AI" else "F", column, column + int(edit[3])))
+                letter = edit[2] if edit[2] in "AI" else "F"
+                fields.append(Field(letter, column, column + int(edit[3]), int(edit[4] or 0)))
                 column = fields[-1].stop
         else:
             raise ValueError(f"cannot follow {item!r}")
@@ -88,10 +91,7 @@ def _read_numbers(chars: Array, starts: Array, stops: Array, columns: Array, val
 @inlined
 def _number(chars: Array, at: int, stop: int, needs_point: int) -> float:
     """Stricter than Fortran, which reads a blank field as 0, skips blanks inside one, and takes 1234 as 1.234."""
-    while at < stop and chars[at] == BLANK:
-        at += 1
-    while at < stop and chars[stop - 1] == BLANK:
-        stop -= 1
+    at, stop = _stripped(chars, at, stop)
     if at == stop:
         return _UNREADABLE
     if chars[at] > _NINE or chars[at] == _STAR:
@@ -116,6 +116,15 @@ def _number(chars: Array, at: int, stop: int, needs_point: int) -> float:
 
 
 @inlined
+def _stripped(chars: Array, at: int, stop: int) -> tuple[int, int]:
+    while at < stop and chars[at] == BLANK:
+        at += 1
+    while at < stop and chars[stop - 1] == BLANK:
+        stop -= 1
+    return at, stop
+
+
+@inlined
 def _sign(chars: Array, at: int) -> tuple[float, int]:
     return (-1.0 if chars[at] == _MINUS else 1.0), at + (chars[at] == _MINUS or chars[at] == _PLUS)
 
@@ -137,10 +146,11 @@ def _is_no_number(chars: Array, start: int, stop: int) -> bool:
     return stars or nan
 
 
-def strings(lines: Lines, field: Field) -> Array:
-    """Byte strings without trailing blanks, no wider than the longest needs."""
-    chars = np.zeros((len(lines), field.stop - field.start), np.uint8)
-    width = max(_read_strings(lines.chars, lines.start + field.start, lines.stop, chars), 1)
+def strings(lines: Lines, field: Field, widened: Array | int = 0) -> Array:
+    """Byte strings without blanks at either end, no wider than the longest needs. `widened` adds bytes to the field."""
+    chars = np.zeros((len(lines), field.stop - field.start + int(np.max(widened, initial=0))), np.uint8)
+    stops = np.minimum(lines.stop, lines.start + field.stop + widened)
+    width = max(_read_strings(lines.chars, lines.start + field.start, stops, chars), 1)
     return np.ascontiguousarray(chars[:, :width]).view(f"S{width}")[:, 0]
 
 
@@ -148,12 +158,10 @@ def strings(lines: Lines, field: Field) -> Array:
 def _read_strings(chars: Array, starts: Array, stops: Array, out: Array) -> int:
     longest = 0
     for line in range(len(starts)):
-        length = min(out.shape[1], stops[line] - starts[line])
-        while length > 0 and chars[starts[line] + length - 1] == BLANK:
-            length -= 1
-        for column in range(length):
-            out[line, column] = chars[starts[line] + column]
-        longest = max(longest, length)
+        start, stop = _stripped(chars, starts[line], stops[line])
+        for column in range(stop - start):
+            out[line, column] = chars[start + column]
+        longest = max(longest, stop - start)
     return longest
 
 
@@ -167,9 +175,9 @@ def contains(texts: Array, word: bytes) -> Array:
     return found.any(axis=1)
 
 
-def times(lines: Lines, field: Field) -> Array:
-    """datetime64[s], from dates such as 2005-07-16_00:00:00."""
-    spans = (0, 4), (5, 7), (8, 10), (11, 13), (14, 16), (17, 19)
+def times(lines: Lines, field: Field, example: str = "2005-07-16_00:00:00") -> Array:
+    """datetime64[s], from dates that are laid out as the example is."""
+    spans = [part.span() for part in re.finditer(r"^\d{4}|\d\d", example)]
     parts = try_numbers(lines, [Field("I", field.start + start, field.start + stop) for start, stop in spans])
     lowest, highest = np.array([[1, 1, 1, 0, 0, 0], [9999, 12, 31, 24, 60, 60]])[:, :, None]
     valid = ((parts >= lowest) & (parts <= highest)).all(axis=0)
@@ -179,22 +187,21 @@ def times(lines: Lines, field: Field) -> Array:
     valid &= days.astype("datetime64[M]") == months
     if not valid.all():
         line = int(valid.argmin())
-        raise lines.error(
-            line, f"expected a date such as 2005-07-16_00:00:00, got {lines.quote(line, field.start, field.stop)}"
-        )
+        raise lines.error(line, f"expected a date such as {example}, got {lines.quote(line, field.start, field.stop)}")
     return days.astype("datetime64[s]") + (3600 * hour + 60 * minute + second)
 
 
-def aligned(lines: Lines, fields: Sequence[Field]) -> Lines:
+def aligned(lines: Lines, fields: Sequence[Field], column: int | None = None) -> Lines:
     """The lines, each shifted so that these numeric fields, and what follows them, are in their columns.
 
     Fortran pads a UTF-8 name to a count of bytes, but editors and scripts pad it to a count of characters.
+    With `column`, it is the text there that is put in place, and the numeric fields only show which lines are astray.
     """
     astray = np.flatnonzero(np.isinf(try_numbers(lines, fields)).any(axis=0))
     if not len(astray):
         return lines
     start = lines.start.copy()
-    start[astray] += _extra_bytes(lines.chars, start[astray], lines.stop[astray], fields[0].start)
+    start[astray] += _extra_bytes(lines.chars, start[astray], lines.stop[astray], column or fields[0].start)
     return replace(lines, start=start)
 
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mpida.errors import InputError
+from mpida.io.obs.code_forms import REPORT_MARK
 from mpida.io.obs.fields import Field, parse_format
 from mpida.io.obs.text import HEAD, Content
-
-REPORT_MARK = b"FM"
 
 # The fields of each type of line: text, whole numbers and other numbers.
 _LETTERS = {"INFO_FMT": "AAAIFFFA", "SRFC_FMT": "FIF" * 2, "EACH_FMT": "FIF" * 7}

@@ -16,6 +16,8 @@ from mpida.grid.thermodynamics import (
 from mpida.observations.catalogue import KINDS, VARIABLES
 from mpida.observations.table import Flag, Observations
 
+SINGLE_LEVEL = "qscat", "gpspw", "gpsztd"  # as are the kinds at the surface
+
 _AT_GROUND = 0.1  # m between a sounding's level and its station
 
 
@@ -60,6 +62,13 @@ def wind_components(speed: Measured, direction: Measured) -> tuple[Measured, Mea
     angle = np.radians(direction.value)
     u, v = -speed.value * np.sin(angle), -speed.value * np.cos(angle)
     return Measured(u, speed.error, flag), Measured(v, speed.error, flag)
+
+
+def speed_and_direction(u: Measured, v: Measured) -> tuple[Measured, Measured]:
+    """The inverse of `wind_components`. The error of the direction is not known."""
+    flag = np.where(u.flag != Flag.USED, u.flag, v.flag)
+    direction = np.degrees(np.arctan2(-u.value, -v.value)) % 360
+    return Measured(np.hypot(u.value, v.value), u.error, flag), Measured(direction, np.full(len(flag), np.nan), flag)
 
 
 def humidity(relative: Measured, temperature: Measured, pressure: Array) -> Measured:
@@ -127,7 +136,7 @@ def tabulate(
     def drifted(start: Array, column: Array | None) -> Array:
         return start[source] if column is None else np.where(np.isnan(own := at_levels(column)), start[source], own)
 
-    north, east = drifted(reports.latitude, latitude), _wrapped(drifted(reports.longitude, longitude))
+    north, east = drifted(reports.latitude, latitude), wrapped(drifted(reports.longitude, longitude))
     places = {
         "report": report,
         "level": level,
@@ -153,7 +162,9 @@ def _with_sea_level_first(table: Observations) -> Observations:
     sea = table.of_variable("slp")
     if not sea.any():
         return table
-    kept = np.flatnonzero(~sea | (table.level == 1))
+    # A level with no place and no other value was only there to carry it.
+    carrier = np.isnan(table.value) & np.isnan(table.pressure) & np.isnan(table.height) & table.anywhere(sea)
+    kept = np.flatnonzero(np.where(sea, table.level == 1, ~carrier))
     table.level[sea], table.pressure[sea], table.height[sea] = 0, np.nan, 0.0
     return table[kept[np.argsort(2 * table.report[kept] + ~sea[kept], kind="stable")]]
 
@@ -172,7 +183,7 @@ def _locations(reports: Reports, height: Array) -> tuple[Array, Array, Array]:
     ground_entry = np.full(len(reports.kind), -1)
     ground_entry[owner[grounded]] = grounded
 
-    single = np.array([entry.surface or entry.name == "qscat" for entry in KINDS.entries])[kind]
+    single = np.array([entry.surface or entry.name in SINGLE_LEVEL for entry in KINDS.entries])[kind]
     stays = (kind != other) & ~(single & (position > 0))
     stays[grounded] = False
     added = np.flatnonzero((reports.kind == other) | ((reports.kind == sound) & (reports.levels > 0)))
@@ -194,7 +205,7 @@ def _values(kind: Array, entry: Array, measured: Mapping[str, Measured]) -> tupl
 
     carried = np.array([[name in known.variables for name in names] for known in KINDS.entries])
     present = carried[kind] & ~np.isnan(values)[entry]
-    empty = np.flatnonzero(~present.any(axis=1))
+    empty = np.flatnonzero(~present[:, np.array(names) != "slp"].any(axis=1))
     present[empty, carried.argmax(axis=1)[kind[empty]]] = True
     location, column = np.nonzero(present)
     cell = entry[location] * len(names) + column
@@ -205,8 +216,11 @@ def _values(kind: Array, entry: Array, measured: Mapping[str, Measured]) -> tupl
     return location, np.array([VARIABLES.code(name) for name in names])[column], value, error, flag
 
 
-def _wrapped(longitude: Array) -> Array:
+def wrapped(longitude: Array) -> Array:
     """In [-180, 180). Rounding makes 287.213 the very number that -72.787 is."""
     inside = (longitude >= -180) & (longitude < 180)
     turned = np.round((longitude + 180) % 360 - 180, 9)
     return np.where(inside, longitude, np.where(np.abs(longitude) <= 360, turned, np.nan))
+
+
+_wrapped = wrapped

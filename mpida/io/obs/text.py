@@ -113,9 +113,9 @@ def share(text: Content, start: int, marker: bytes, part: int, parts: int) -> tu
     return cut(part), cut(part + 1)
 
 
-def count_lines(text: Content, marker: bytes) -> int:
-    """How many lines after the first begin with the two bytes of `marker`."""
-    return int(_count_lines(np.frombuffer(text, np.uint8), *marker))
+def count_lines(text: Content, marker: bytes, start: int = 0) -> int:
+    """How many lines of text[start:], after the first, begin with the two bytes of `marker`."""
+    return int(_count_lines(np.frombuffer(text, np.uint8)[start:], *marker))
 
 
 @kernel
