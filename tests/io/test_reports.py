@@ -11,7 +11,7 @@ from mpida.io.reports.fortran import exponential, fixed, put_numbers
 from mpida.observations.catalogue import KINDS, VARIABLES
 from mpida.observations.table import Departures, Flag, Observations
 from mpida.variational.history import Iterate, Minimisation
-from tests.io.obs_samples import departures_of, listing_text
+from tests.io.obs_samples import departures_of, listing_text, outline
 
 NUMBER = r"-?\d+\.\d+(?:E[-+]\d+)?"
 
@@ -30,6 +30,10 @@ def assert_same_layout(ours, theirs, rel=1e-5):
             digits, _, power = wanted.partition("E")
             unit = 10.0 ** (int(power or 0) - len(digits.partition(".")[2]))
             assert float(got) == pytest.approx(float(wanted), abs=max(1.01 * unit, 1e-7), rel=rel), line
+
+
+def without_qc(line):
+    return [line[max(at, 0) : at + 68] for at in range(22, len(line), 76)], line[:22]
 
 
 @pytest.fixture(scope="module")
@@ -79,9 +83,6 @@ def test_listing_as_wrfda_prints_it(outer3, tmp_path):
     theirs = listing_text(folder / "gts_omb_oma_02.gz")
     ours = (tmp_path / "gts_omb_oma_02").read_text()
 
-    def without_qc(line):
-        return [line[max(at, 0) : at + 68] for at in range(22, len(line), 76)], line[:22]
-
     assert [without_qc(line) for line in ours.splitlines()] == [without_qc(line) for line in theirs.splitlines()]
     np.testing.assert_array_equal(departures_of(ours).observations.flag, loops[1].observations.flag)
 
@@ -111,24 +112,62 @@ def test_statistics_as_wrfda_prints_them(outer3, tmp_path):
             )
 
 
-def test_reports_are_counted_and_numbered_as_by_wrfda(cases, tmp_path):
-    folder = cases / "storm/runs/all_types/wrfda"
-    loops = [departures_of(listing_text(folder / "gts_omb_oma_01.gz"))]
+@pytest.mark.parametrize(("run", "name"), [("all_types", "gts_omb_oma_01"), ("radar", "radar_omb_oma_01")])
+def test_every_kind_as_wrfda_reports_it(cases, tmp_path, run, name):
+    folder = cases / "storm/runs" / run / "wrfda"
+    theirs = listing_text(folder / f"{name}.gz")
+    loops = [departures_of(theirs)]
+    write_listing(tmp_path, 1, loops[0])
     write_jo(tmp_path, loops)
     write_statistics(tmp_path, loops, [increments(np.ones((1, 1, 1)))])
-    ours, theirs = ({line[:46] for line in (place / "jo").read_text().splitlines()} for place in (tmp_path, folder))
-    assert len(ours) >= 10
-    assert ours <= theirs
-    ours, theirs = (
-        {
-            block.split("\n")[0]: block.splitlines()[:9]
-            for block in (place / "statistics").read_text().split("Diagnostics")[1:]
-        }
-        for place in (tmp_path, folder)
+    ours = (tmp_path / name).read_text()
+    assert len(ours) == len(theirs)
+    end = -17 if run == "radar" else None  # the model level
+    assert [without_qc(line[:end]) for line in ours.splitlines()] == [
+        without_qc(line[:end]) for line in theirs.splitlines()
+    ]
+
+    # The listing lacks the temperature and humidity of a bogus, so those cannot be compared.
+    ours, theirs = ((place / "jo").read_text().splitlines() for place in (tmp_path, folder))
+    assert_same_layout(
+        *([line[:38] if "bogus" in line else line for line in lines] for lines in (ours, theirs)), rel=5e-3
     )
-    assert len(ours) >= 18
-    for title, lines in ours.items():
-        assert_same_layout(lines, theirs[title])
+    texts = ((place / "statistics").read_text().split(" Minimum of")[0] for place in (tmp_path, folder))
+    for mine, block in zip(*(text.split("Diagnostics") for text in texts), strict=True):
+        assert len(mine) == len(block)
+        end = 59 if "bogus" in block else None
+        assert mine.splitlines()[:3] == block.splitlines()[:3]
+        assert_same_layout(*([line[:end] for line in text.splitlines()] for text in (mine, block)))
+
+
+def test_speed_direction_and_delay_take_wrfdas_columns_and_units(tmp_path):
+    names = [("airep", "speed"), ("airep", "direction"), ("gpsztd", "ztd"), ("bogus", "slp"), ("bogus", "t")]
+    table = Observations.build(
+        5,
+        report=[0, 0, 1, 2, 3],
+        level=[1, 1, 1, 0, 1],
+        kind=[KINDS.code(kind) for kind, _ in names],
+        variable=[VARIABLES.code(name) for _, name in names],
+        value=[12, 270, 2.4, 99000, 280],
+        error=0.01,
+        latitude=1.0,
+        longitude=2.0,
+    )
+    departures = Departures(table, table.error, table.error, np.zeros(5, int))
+    write_listing(tmp_path, 1, departures)
+    write_statistics(tmp_path, [departures], [increments(np.ones((1, 1, 1)))])
+    listed = departures_of((tmp_path / "gts_omb_oma_01").read_text()).observations
+    assert [row[2:4] for row in outline(listed[listed.used])] == [
+        ("gpspw", "tpw"),
+        ("airep", "u"),
+        ("airep", "v"),
+        ("bogus", "slp"),
+    ]
+    assert listed.value[listed.used].tolist() == [2400, 12, 270, 99000]  # 240 cm, taken for water
+    assert listed.level[listed.of_kind("bogus")].tolist() == [0, 0, 1, 1]
+    assert (
+        "ztd(cm)     n\n\n  Number:              1\n Minimum(n):       1.0000" in (tmp_path / "statistics").read_text()
+    )
 
 
 def test_statistics_of_a_pseudo_observation(cases, tmp_path):

@@ -17,12 +17,21 @@ _LABELS = {
     "ships": "ships obs,",
     "geoamv": "geoamv ob,",
     "polaramv": "polaramv, ",
+    "gpspw": "gpspw obs,",
+    "gpsztd": "gpspw obs,",
+    "gpsref": "gpsref obs,",
     "sound": "sound obs,",
     "sonde_sfc": "sonde sfc obs,",
+    "mtgirs": "mtgirs obs,",
+    "tamdar": "tamdar obs,",
     "airep": "airep obs,",
+    "bogus": "bogus obs,",
     "pilot": "pilot obs,",
+    "satem": "satem obs,",
+    "qscat": "qscat obs,",
     "buoy": "buoy  obs,",
     "profiler": "profiler, ",
+    "airsr": "airsr obs,",
 }
 _COLUMNS = 5
 
@@ -32,7 +41,7 @@ def write_jo(folder: Path, loops: Sequence[Departures]) -> None:
         _line(section, departures)
         for departures in loops
         for section in sections(departures.observations, list(_LABELS))
-        if section.kind.name != "pseudo"
+        if section.kind.name not in ("pseudo", "radar")
     ]
     write_text(folder / "jo", "".join(lines))
 

@@ -9,7 +9,10 @@ from mpida.arrays import Array, run_numbers
 from mpida.observations.catalogue import KINDS, VARIABLES, Kind
 from mpida.observations.table import Flag, Observations
 
-_UNLISTED = Flag.OUTSIDE_DOMAIN, Flag.OUTSIDE_WINDOW, Flag.KIND_OFF, Flag.UNSUPPORTED
+_UNLISTED = (
+    *(Flag.OUTSIDE_DOMAIN, Flag.OUTSIDE_WINDOW, Flag.KIND_OFF, Flag.UNSUPPORTED),
+    *(Flag.DUPLICATE, Flag.THINNED, Flag.SUPEROBBED),
+)
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,22 @@ class Section:
 
     def used(self, table: Observations) -> Iterator[tuple[Array, Array]]:
         """For each of the kind's variables, the rows that were used and their reports' numbers."""
-        variable = np.where(table.flag[self.rows] == Flag.USED, table.variable[self.rows], -1)
+        variable = np.where(table.flag[self.rows] == Flag.USED, columns_of(table, self.rows), -1)
         for name in self.kind.variables:
             chosen = np.flatnonzero(variable == VARIABLES.code(name))
             yield self.rows[chosen], self.number[chosen]
+
+
+def columns_of(table: Observations, rows: Array) -> Array:
+    """For each of the rows, the code of the variable in whose column it is reported."""
+    return np.array([VARIABLES.code(entry.listed_as or entry.name) for entry in VARIABLES.entries])[
+        table.variable[rows]
+    ]
+
+
+def listed(variable: str, values: Array) -> Array:
+    """In the unit of the reports."""
+    return values * VARIABLES[variable].listed_scale
 
 
 def sections(table: Observations, order: Sequence[str]) -> Iterator[Section]:
