@@ -6,6 +6,7 @@ and in each group a dataset for each variable. docs/outputs.md describes it.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 from mpida.arrays import Array, run_starts
 from mpida.errors import InputError
 from mpida.io.atomic import atomic
-from mpida.observations.catalogue import KINDS, VARIABLES
+from mpida.observations.catalogue import KINDS, VARIABLES, Kind, Variable
 from mpida.observations.table import Departures, Flag, Observations
 
 VERSION = 1
@@ -154,17 +155,18 @@ def _describe(node: h5py.HLObject, attributes: Mapping[str, Any]) -> None:
 
 
 def read_feedback(path: Path) -> list[Departures]:
-    """The loops that `write_feedback` was given."""
+    """The loops that `write_feedback` was given. Types that are not installed join the catalogue by name."""
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     try:
         with h5py.File(path, "r", locking=False) as file:
             _check_version(path, file)
-            layout, variable = _read_layout(path, file)
+            _add_absent_types(file)
+            layout, variable = _read_layout(file)
             names = [*_METADATA, *file.get("Extra", ())]
-            shared = {name: _decoded(path, name, file[_location_path(name)][:])[layout.location] for name in names}
+            shared = {name: _decoded(name, file[_location_path(name)][:])[layout.location] for name in names}
             return [
-                _read_loop(path, file[_loop_name(number + 1)], layout, shared | {"variable": variable})
+                _read_loop(file[_loop_name(number + 1)], layout, shared | {"variable": variable})
                 for number in range(file.attrs["outer_loops"])
             ]
     except (OSError, KeyError) as error:
@@ -178,16 +180,32 @@ def _check_version(path: Path, file: h5py.File) -> None:
         raise InputError(f"{path}: feedback format {version} is newer than this mpida reads ({VERSION}); upgrade mpida")
 
 
-def _codes(path: Path, what: str, found: Sequence[str], known: list[str]) -> list[int]:
-    if unknown := [name for name in found if name not in known]:
-        raise InputError(f"{path}: unknown {what} {unknown[0]!r}; it needs the package that wrote the file")
-    return [known.index(name) for name in found]
+def _variable_codes() -> dict[str, int]:
+    return {entry.ioda_name: code for code, entry in enumerate(VARIABLES.entries)}
 
 
-def _read_layout(path: Path, file: h5py.File) -> tuple[_Layout, Array]:
+def _add_absent_types(file: h5py.File) -> None:
+    """Name in the catalogue, with no operator, the kinds and variables of packages that are not installed."""
+    flags, kinds = file["EffectiveQC"], file[_location_path("kind")][:]
+    for name in flags:
+        if name not in _variable_codes():
+            unit = file["ObsValue"][name].attrs["units"]
+            VARIABLES.entries.append(
+                Variable(name, unit.decode() if isinstance(unit, bytes) else "", name, (-inf, inf))
+            )
+    for kind in np.unique(kinds).tolist():
+        if kind.decode() not in KINDS.names:
+            codes = sorted(
+                _variable_codes()[name] for name in flags if (flags[name][:][kinds == kind] != _NO_ROW).any()
+            )
+            variables = tuple(VARIABLES[code].name for code in codes)
+            KINDS.entries.append(Kind(kind.decode(), "from a package that is not installed", variables))
+
+
+def _read_layout(file: h5py.File) -> tuple[_Layout, Array]:
     """The rows are where a variable has a flag. Also returns each row's variable."""
     flags, size = file["EffectiveQC"], len(file["Location"])
-    codes = _codes(path, "variable", list(flags), [entry.ioda_name for entry in VARIABLES.entries])
+    codes = [_variable_codes()[name] for name in flags]
     present = np.zeros((size, len(VARIABLES.entries)), bool)
     for code in codes:
         present[:, code] = flags[VARIABLES[code].ioda_name][:] != _NO_ROW
@@ -195,20 +213,20 @@ def _read_layout(path: Path, file: h5py.File) -> tuple[_Layout, Array]:
     return _Layout(location, size, {code: np.flatnonzero(variable == code) for code in codes}), variable
 
 
-def _decoded(path: Path, name: str, stored: Array) -> Array:
+def _decoded(name: str, stored: Array) -> Array:
     if name == "kind":
         names, which = np.unique(stored, return_inverse=True)
-        return np.array(_codes(path, "kind of report", names.astype(str).tolist(), KINDS.names), np.int16)[which]
+        return np.array([KINDS.code(kind.decode()) for kind in names.tolist()], np.int16)[which]
     return stored.astype(f"S{stored.itemsize}") if name == "station" else stored
 
 
-def _read_loop(path: Path, loop: h5py.Group, layout: _Layout, shared: Mapping[str, Array]) -> Departures:
+def _read_loop(loop: h5py.Group, layout: _Layout, shared: Mapping[str, Array]) -> Departures:
     groups = _GROUPS | {
         name: _location_path(name) for name in (*_METADATA, *loop.get("Extra", ())) if _location_path(name) in loop
     }
     columns = dict(shared)
     for name, group in groups.items():
-        columns[name] = _decoded(path, name, _gathered(loop[group], layout))
+        columns[name] = _decoded(name, _gathered(loop[group], layout))
     before, after, slot = columns.pop("before"), columns.pop("after"), columns.pop("slot")
     return Departures(Observations.build(len(layout.location), **columns), before, after, slot)
 

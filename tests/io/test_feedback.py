@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from mpida.errors import InputError
 from mpida.io.feedback import read_feedback, write_feedback
-from mpida.observations.catalogue import KINDS, VARIABLES
+from mpida.observations.catalogue import KINDS, VARIABLES, Kind, Variable
 from mpida.observations.table import Departures, Flag, Observations
 from tests.io.obs_samples import same_tables
 
@@ -95,11 +95,18 @@ def test_a_newer_version_is_refused(written):
         read_feedback(written[0])
 
 
-def test_an_unknown_kind_is_named(written):
-    with h5py.File(written[0], "r+") as file:
-        file["MetaData/reportKind"][0] = b"lidar"
-    with pytest.raises(InputError, match="unknown kind of report 'lidar'"):
-        read_feedback(written[0])
+def test_a_type_that_is_not_installed_is_read_too(written, monkeypatch):
+    path, (first, _) = written
+    for catalogue in KINDS, VARIABLES:
+        monkeypatch.setattr(catalogue, "entries", list(catalogue.entries))
+    with monkeypatch.context() as installed:
+        installed.setattr(KINDS, "entries", [*KINDS.entries, Kind("lidar", "", ("lidar",))])
+        installed.setattr(VARIABLES, "entries", [*VARIABLES.entries, Variable("lidar", "1/m", "lidar", (0, 1))])
+        added = Observations.build(1, report=99, kind=KINDS.code("lidar"), variable=VARIABLES.code("lidar"), value=0.5)
+        table = Observations.concatenate([first.observations, added])
+        write_feedback(path, [Departures(table, table.value, table.value, table.level)])
+    same_tables(read_feedback(path)[0].observations, table)
+    assert (KINDS["lidar"].variables, VARIABLES["lidar"].unit) == (("lidar",), "1/m")
 
 
 def test_other_files_are_refused(written):
