@@ -32,7 +32,7 @@ _BUFR = re.compile(rb"BUFR...[\x00-\x05]", re.DOTALL)
 _TEXT_SIGNS = {
     "radar": re.compile(rb"\A\s*TOTAL\s+(NUMBER|RADAR)\s*=", re.IGNORECASE),
     "obsproc": re.compile(rb"\A\s*TOTAL\s*=|INFO_FMT\s*="),
-    "little_r": re.compile(rb"\A\s*[-+]?\d*\.\d+[ \t]+[-+]?\d*\.\d+[^\n]{0,160}FM[- ] ?\d[^\n]{100}"),
+    "little_r": re.compile(rb"\A\s*[-+]?\d*\.\d+[ \t]+[-+]?\d*\.\d[^\n]{0,500}\d{14}"),
 }
 
 
