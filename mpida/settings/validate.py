@@ -13,7 +13,7 @@ from mpida.settings.schema import Covariance, Files, Quality, Refractivity, Sett
 Root = TypeVar("Root")
 
 
-def _same_file(one: Path, other: Path) -> bool:
+def same_file(one: Path, other: Path) -> bool:
     try:
         return one.samefile(other)
     except OSError:  # one of them is not there yet
@@ -33,7 +33,7 @@ def _some_loop(settings: Settings) -> Iterator[str]:
 def _inputs_are_kept(settings: Settings) -> Iterator[str]:
     files, covariance = settings.files or Files(), settings.covariance or Covariance()
     for path in (files.background, *files.observations, *files.trajectory, files.error_table, covariance.file):
-        if path and files.analysis and _same_file(path, files.analysis):
+        if path and files.analysis and same_file(path, files.analysis):
             yield f"the analysis, {files.analysis}, is the same file as the input {path}; inputs are never overwritten"
 
 
