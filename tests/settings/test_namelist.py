@@ -1,6 +1,7 @@
 """A namelist means what it means to WRFDA, or is refused with every reason named."""
 
 import re
+from dataclasses import replace
 from datetime import datetime
 from fnmatch import filter as matching
 
@@ -9,12 +10,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mpida.errors import InputError
+from mpida.observations.catalogue import KINDS
 from mpida.settings import load_settings
 from mpida.settings.namelist import reference, translate_namelist
 from mpida.settings.namelist.registry import OPTIONS
 from mpida.settings.namelist.untranslated import HARMLESS, Harmless
-from mpida.settings.schema import Covariance, Loop, Output, Pseudo, Quality, Solver, Time
+from mpida.settings.schema import Covariance, Loop, Output, Pseudo, Quality, Refractivity, Solver, Time
 from tests.ranks import CHECKOUT
+
+USUAL_KINDS = tuple(kind for kind in KINDS.names if kind not in ("gpsztd", "radar", "pseudo", "other"))
+USUAL_QUALITY = Quality(remove_duplicates=False, thickness_over_land="model")
+
+
+def loop(*args, **named):
+    return Loop(*args, kinds=USUAL_KINDS, **named)
 
 
 def namelist(**values):
@@ -44,8 +53,8 @@ def test_defaults_are_wrfdas(load, tmp_path):
     settings = load()
     assert settings.files.observations == (tmp_path / "ob.ascii",)
     assert settings.covariance == Covariance(file=tmp_path / "be.dat", cv_options=5)
-    assert settings.time == Time(datetime(2002, 8, 3), 900, datetime(2002, 8, 2, 21), datetime(2002, 8, 3, 3))
-    assert (settings.loop, settings.quality) == ((Loop(iterations=75, tolerance=0.01),), Quality())
+    assert settings.time == Time(datetime(2002, 8, 3), 900, datetime(2002, 8, 2, 21), datetime(2002, 8, 3, 3), False)
+    assert (settings.loop, settings.quality) == ((loop(iterations=75, tolerance=0.01),), USUAL_QUALITY)
 
 
 def test_each_option_reaches_its_setting(load, tmp_path):
@@ -58,7 +67,13 @@ def test_each_option_reaches_its_setting(load, tmp_path):
     assert settings.covariance == Covariance(
         "file", tmp_path / "be.dat", 7, 4, {"humidity": 90}, {"temperature": 0.5}, True, True
     )
-    assert settings.quality == Quality(False, {"u": 3, "v": 3, "q": 2}, True, 50)
+    assert settings.quality == replace(
+        USUAL_QUALITY,
+        background_check=False,
+        max_departure={"u": 3, "v": 3, "q": 2},
+        reject_wind_pairs=True,
+        max_station_offset=50,
+    )
     assert (settings.solver, settings.output) == (Solver(False, spectrum=True), Output(limit_humidity=True))
     assert (settings.time.analysis, settings.time.tolerance) == (datetime(2005, 7, 16, 6), 60)
     assert not settings.files.listings
@@ -67,9 +82,9 @@ def test_each_option_reaches_its_setting(load, tmp_path):
 def test_elements_not_given_have_the_default(load):
     text = "&wrfvar6 max_ext_its=3 ntmax=10 ntmax(3)=30 eps=2*0.1 /\n&wrfvar7 var_scaling3=,2 len_scaling5(3)=.5 /"
     assert load(text).loop == (
-        Loop(10, 0.1),
-        Loop(75, 0.1, deviation_scale={"temperature": 2}),
-        Loop(30, 0.01, length_scale={"pressure": 0.5}),
+        loop(10, 0.1),
+        loop(75, 0.1, deviation_scale={"temperature": 2}),
+        loop(30, 0.01, length_scale={"pressure": 0.5}),
     )
 
 
@@ -80,13 +95,69 @@ def test_what_f90nml_writes_reads_back(loops, uppercase):
     ntmax, eps = map(list, zip(*loops))
     written = f90nml.Namelist({"wrfvar6": {"max_ext_its": len(loops), "ntmax": ntmax, "eps": eps}})
     written.uppercase, written.end_comma, written.repeat_counter = uppercase, not uppercase, uppercase
-    assert translate_namelist(str(written), CHECKOUT / "n").loop == tuple(Loop(*loop) for loop in loops)
+    assert translate_namelist(str(written), CHECKOUT / "n").loop == tuple(loop(*each) for each in loops)
 
 
 def test_switches_choose_the_kinds(load):
     kinds = load(use_soundobs="f", use_metarobs="f").loop[0].kinds
     assert {"synop", "airep"} <= set(kinds)
     assert not {"sound", "sonde_sfc", "metar"} & set(kinds)
+
+
+@pytest.mark.parametrize(
+    ("options", "present", "read", "slots"),
+    [
+        ({"ob_format": 1}, "ob.ascii ob01.bufr", "ob.bufr", ()),
+        ({"ob_format": 1, "num_fgat_time": 3}, "ob.bufr ob02.bufr gpsro.bufr", "ob02.bufr gpsro.bufr", ()),
+        ({"ob_format_gpsro": 1}, "", "ob.ascii gpsro.bufr", ()),
+        ({"use_radarobs": "t"}, "ob.radar", "ob.ascii", ()),
+        ({"use_radarobs": "t", "use_radar_rv": "t"}, "", "ob.radar", ()),
+        ({"num_fgat_time": 3}, "ob.ascii", "ob01.ascii", (1,)),
+        (
+            {"num_fgat_time": 3, "use_radarobs": "t", "use_radar_rv": "t"},
+            "ob01.ascii ob03.ascii ob04.ascii ob02.radar",
+            "ob01.ascii ob03.ascii ob02.radar",
+            (1, 3, 2),
+        ),
+    ],
+)
+def test_files_are_found_by_wrfdas_names(load, tmp_path, options, present, read, slots):
+    for name in present.split():
+        (tmp_path / name).touch()
+    files = load(**options).files
+    assert ([path.name for path in files.observations], files.observation_slots) == (read.split(), slots)
+    assert [path.name for path in files.trajectory] == ["fg01", "fg02", "fg03"] * ("num_fgat_time" in options)
+
+
+def test_files_that_only_wrfda_could_use_are_refused(load, problems, tmp_path):
+    (tmp_path / "satwnd.bufr").touch()
+    assert "satwnd.bufr" in problems(ob_format=1)
+    assert load(ob_format=1, use_satwnd_bufr="f").files.observations == (tmp_path / "ob.bufr",)
+    (tmp_path / "obs_errtable").touch()
+    assert "obs_errtable" in problems(ob_format=1, use_satwnd_bufr="f")
+
+
+def test_thinning_follows_the_formats_own_switch(load):
+    assert load(ob_format=1, thin_conv="f", thin_conv_ascii="t").quality.thinning == {}
+    assert "gpsref" not in load(ob_format=1).quality.thinning
+    quality = load(thin_conv_ascii="t", thin_conv_opt="0", thin_mesh_conv="9, 50", thin_mesh_vert_conv="7*25").quality
+    assert [quality.thinning.get(kind) for kind in ("sound", "sonde_sfc", "synop", "airep")] == [None, None, 5e4, 2e4]
+    assert quality.thinning_depth == 2500
+
+
+def test_options_of_operators_and_their_checks(load):
+    settings = load(
+        **{"wind_sd_sound": "t", "max_omb_dir": 90, "sfc_assi_options": 2, "max_error_pw": 3, "max_error_buv": 9},
+        **{"top_km_gpsro": 20, "gpsref_qc_dndz_opt": 0, "gpsref_qc_gsi_opt": 0, "gpsref_qc_pcnt_above": 0.2},
+    )
+    assert (settings.operators.surface, settings.operators.speed_direction) == ("similarity", ("sound", "sonde_sfc"))
+    assert settings.quality == replace(
+        USUAL_QUALITY,
+        max_departure={"tpw": 3, "ztd": 3, "bogus.u": 9, "bogus.v": 9},
+        max_absolute_departure={"speed": 100, "direction": 90},
+        refractivity=Refractivity(0, 2e4, -1e30, max_relative=(0.05, 0.04, 0.2), climatological=False),
+    )
+    assert {"qscat", "airep"} < set(load(wind_sd="t").operators.speed_direction)
 
 
 def test_a_pseudo_observation_replaces_all_others(load):
@@ -102,7 +173,7 @@ def test_error_factors_apply_once_in_every_loop(load, problems, tmp_path):
         "".join(f" {k} obs, Error Factor = {12:8}{10:8}{''.join(f'{x:15.5f}' for x in v)}\n" for k, v in lines.items())
     )
     expected = {"synop.u": 2, "synop.p": 3, "sonde_sfc.u": 2, "sonde_sfc.p": 3, "sound.q": 4, "geoamv.v": 5}
-    assert [loop.error_scale for loop in load(use_obs_errfac="t", max_ext_its=2).loop] == [expected, expected]
+    assert [each.error_scale for each in load(use_obs_errfac="t", max_ext_its=2).loop] == [expected, expected]
     (tmp_path / "errfac.dat").write_text(" synop obs, Error Factor = 1 2 3")
     assert "errfac.dat, line 1" in problems(use_obs_errfac="t")
 
@@ -166,7 +237,7 @@ def test_nothing_is_dropped_silently(problems, text, message):
 
 def test_comments_and_old_terminators(load):
     text = "A title\n! &wrfvar6 ntmax = 1 /\n$WRFVAR6 ! it's here\n ! eps = 1\n NTMAX = 2 ! a/b\n$END\n&wrfvar1\n&end\n"
-    assert load(text).loop == (Loop(iterations=2),)
+    assert load(text).loop == (loop(iterations=2),)
 
 
 def test_every_pattern_of_harmless_options_matches_one():
@@ -178,17 +249,23 @@ def test_the_page_is_current():
     page = (CHECKOUT / "docs/namelist.md").read_text(encoding="utf-8")
     assert page == reference.page(page), "run `make docs`"
     rows = page.split("## Translated")[1].split("\n## ")[0].splitlines()
-    patterns = [pattern for row in rows if row for pattern in re.findall("`(.*?)`", row.split("|")[1])]
+    patterns = [pattern for row in rows if row.startswith("|") for pattern in re.findall("`(.*?)`", row.split("|")[1])]
     assert {name for pattern in patterns for name in matching(OPTIONS, pattern)} == reference.translated()
 
 
 def test_real_namelists_are_translated_or_refused_only_for_what_is_unsupported(cases):
-    outcomes = {}
+    outcomes, refused = {}, {}
     for path in [*cases.glob("*/runs/*/namelist.input"), *cases.glob("formats/namelists/*")]:
         try:
             outcomes[path] = load_settings(path)
         except InputError as error:
             lines = str(error).splitlines()
             assert [line for line in lines[len(lines) > 1 :] if "is not supported" not in line] == []
-    assert outcomes[cases / "haitang/runs/outer3/namelist.input"].loop == 3 * (Loop(300, 1e-4),)
+            refused[path] = set(re.findall(r"&\w+ (\w+) = ", str(error)))
+    runs = {path.parent.name for path in refused if path.name == "namelist.input"}
+    assert runs <= {"cv3", "hybrid", "4denvar", "4dvar"}
+    for path, names in refused.items():  # one message is enough: without what it names, nothing else is refused
+        text = re.sub(rf"(?im)^\s*({'|'.join(names)})\s*[=(].*(\n[-\d\s.,]+$)*", "", path.read_text())
+        translate_namelist(text, path)
+    assert outcomes[cases / "haitang/runs/outer3/namelist.input"].loop == 3 * (loop(300, 1e-4),)
     assert outcomes[cases / "storm/runs/single_t/namelist.input"].pseudo == (Pseudo("t", 22, 15, 12),)

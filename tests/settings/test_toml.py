@@ -160,8 +160,13 @@ def _values(entry):
     return item if entry.default is MISSING or entry.is_section else item | st.just(entry.default)
 
 
+# Settings that the cross checks bind, and that chance would seldom get right.
+_BOUND = {"observation_slots": (), "max_relative": (0.1, 0.2, 0.3), "layer_bounds": (1.0, 2.0), "blacklist": ('"é:t',)}
+
+
 def _sections(section):
-    return st.builds(section, **{name: _values(entry) for name, entry in entries(section).items()})
+    values = {name: st.just(_BOUND[name]) if name in _BOUND else _values(e) for name, e in entries(section).items()}
+    return st.builds(section, **values)
 
 
 @given(settings=_sections(Settings), only_changed=st.booleans())
