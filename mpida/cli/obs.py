@@ -36,6 +36,9 @@ def configure(parser: ArgumentParser) -> None:
         help="write them as NAME.csv, which holds everything, or as WRFDA's NAME.ascii or NAME.radar",
     )
     parser.add_argument(
+        "--kinds", type=lambda text: text.split(","), metavar="KIND,...", help="only these kinds, such as synop,sound"
+    )
+    parser.add_argument(
         "--error-table", type=Path, metavar="FILE", help="an obserr.txt, for values without errors (default: built in)"
     )
 
@@ -81,11 +84,15 @@ def _run(args: Namespace) -> None:
     from mpida.diagnostics.coverage import printable, summary
     from mpida.diagnostics.log import log
     from mpida.io.obs import format_name, read_observations
+    from mpida.observations.catalogue import KINDS
 
+    if unknown := [kind for kind in args.kinds or () if kind not in KINDS.names]:
+        raise InputError(f"--kinds: expected some of {', '.join(KINDS.names)}, got {unknown[0]!r}")
     _check_outputs(args)
     tables = []
     for path in args.files:
         table = read_observations(path, error_table=args.error_table)
+        table = table[table.of_kind(*args.kinds)] if args.kinds else table
         # A pipe cannot be read a second time.
         title = printable(str(path)) + (f": {format_name(path)}" if path.is_file() else "")
         log.info("\n  ".join([title, *summary(table)]))

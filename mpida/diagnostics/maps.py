@@ -4,6 +4,7 @@ import warnings
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -66,6 +67,8 @@ def _frame(axes: Axes, west: float, east: float, south: float, north: float) -> 
 
 def coverage_map(obs: Observations, title: str) -> Figure:
     """A mark at each place of a report, by kind, with the rarer kinds on top."""
+    if obs.of_kind("sound").any():
+        obs = obs[~obs.of_kind("sonde_sfc")]  # they would only hide their soundings
     reports = np.bincount(obs.kind[run_starts(obs.report)], minlength=len(KINDS.names))
     placed = run_starts(obs.report, obs.latitude, obs.longitude) & ~np.isnan(obs.latitude + obs.longitude)
     kind, longitude, latitude = obs.kind[placed], obs.longitude[placed], obs.latitude[placed]
@@ -80,8 +83,11 @@ def coverage_map(obs: Observations, title: str) -> Figure:
     codes = [code for code in np.argsort(-reports, kind="stable").tolist() if reports[code]]
     for number, code in enumerate(codes):
         rows = kind == code
-        size = np.clip(120 / np.sqrt(1 + rows.sum()), 1.2, 5)
-        style = {"marker": _MARKERS[number // 10 % len(_MARKERS)], "color": colormaps["tab10"](number % 10)}
+        size = np.clip(25 / (1 + rows.sum()) ** 0.3, 1.2, 7)
+        style: dict[str, Any] = {
+            "marker": _MARKERS[number // 10 % len(_MARKERS)],
+            "color": colormaps["tab10"](number % 10),
+        }
         label = f"{KINDS[code].name} ({reports[code]:,})"
         axes.plot((longitude[rows] - west) % 360 + west, latitude[rows], ls="", ms=size, mew=0, label=label, **style)
     legend = axes.legend(title="reports", loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)

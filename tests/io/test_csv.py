@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mpida.errors import InputError
 from mpida.io.obs import csv_cells, read_observations
 from mpida.io.obs.csv_writer import write_csv
-from mpida.observations.catalogue import KINDS, VARIABLES
+from mpida.observations.catalogue import KINDS, VARIABLES, Kind, Variable
 from mpida.observations.table import Flag, Observations
 from tests.io.obs_samples import same_tables
 from tests.ranks import CHECKOUT
@@ -54,6 +54,14 @@ def test_the_long_example(read):
     obs = read(LONG)
     assert [VARIABLES[code].name for code in obs.variable.tolist()] == ["tpw", "speed"] and obs.used.all()
     assert (*obs.value, *obs.error) == pytest.approx((7.5, 7.2022, 1.5, 1.4), rel=1e-4)
+
+
+def test_a_type_from_another_package(read, monkeypatch):
+    monkeypatch.setattr(VARIABLES, "entries", [*VARIABLES.entries, Variable("rho", "kg/m3", "rho", (0, 2))])
+    monkeypatch.setattr(KINDS, "entries", [*KINDS.entries, Kind("rho", "", ("rho",))])
+    obs = read(f"{PLACE},variable,value,error\n{HERE},rho,1.2,0.1\n{HERE},rho,1.3,\n")
+    assert obs.of_kind("rho").all() and obs.value.tolist() == [1.2, 1.3]
+    assert obs.flag.tolist() == [Flag.USED, Flag.NO_ERROR]
 
 
 def units_row(text):
@@ -159,6 +167,7 @@ def test_repeats_sea_level_and_extra_columns_in_the_long_layout(read):
         (LONG.replace("speed", "u"), "line 3: .*needs a row for v"),
         (LONG.replace("buoy", "satem"), "line 3: .*not a variable of the row's kind"),
         (LONG.replace("buoy", "radar").replace("speed", "rv"), "line 3: .*needs a `radar_latitude`"),
+        (LONG.replace("buoy", "浮标"), "line 3: .*expected one of synop"),
         (LONG.replace("buoy", "boy"), "line 3: 'kind' is 'boy': expected one of synop"),
     ],
     ids=lambda value: value[-24:],
@@ -195,8 +204,10 @@ REPORTS = st.fixed_dictionaries(
         "time": st.integers(0, 2**32).map(lambda seconds: np.datetime64(seconds, "s")),
         "latitude": st.floats(-90, 90),
         "longitude": st.floats(-180, 180, exclude_max=True),
-        **dict.fromkeys(("elevation", "pressure", "height", "fetch"), NUMBERS),
-        **dict.fromkeys(("value", "radar_elevation", "bottom_pressure"), st.floats(-1e300, 1e300)),
+        **dict.fromkeys(("elevation", "height", "fetch"), NUMBERS),
+        "pressure": st.floats(1, 11e4) | st.just(np.nan),
+        **dict.fromkeys(("value", "radar_elevation"), st.floats(-1e300, 1e300)),
+        "bottom_pressure": st.floats(1, 11e4),
         "error": st.floats(1e-9, 1e3),
         "flag": st.sampled_from(Flag),
     }

@@ -231,7 +231,7 @@ def _check_widths(sheet: Sheet, width: int) -> None:
 
 def _with_units_row(sheet: Sheet) -> Sheet:
     """The row under the header holds units if it has words or nothing for a position, and a unit somewhere."""
-    cells = [cell.strip("()[] ") for cell in sheet.row(0)]
+    cells = [cell.strip("()[] -") for cell in sheet.row(0)]
     stated = [(entry, cell) for entry, cell in zip(sheet.headings, cells) if entry.role in ROLES]
     numeric = [(entry, cell, ROLES[entry.role].unit) for entry, cell in stated if ROLES[entry.role].unit]
     if any(re.search(r"\d", cell) for entry, cell, _ in numeric if entry.role in ("latitude", "longitude")):

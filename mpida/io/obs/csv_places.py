@@ -53,9 +53,9 @@ def comparable(values: Array) -> Array:
 
 def coded(sheet: Sheet, role: str, names: list[str], meaning: Callable[[str], str] = str, blank: int = -1) -> Array:
     """Each row's place in `names`; `blank` for an empty cell. `meaning` gives the name for a synonym."""
-    codes = {squashed(name): code for code, name in enumerate(names)} | {"": blank}
+    codes = {squashed(name): code for code, name in enumerate(names)}
     words, which = sheet.words(role)
-    found = [codes.get(squashed(word), codes.get(meaning(squashed(word)), -2)) for word in words]
+    found = [codes.get(squashed(word), codes.get(meaning(squashed(word)), -2)) if word else blank for word in words]
     result = np.array(found, np.int16)[which]
     sheet.refuse(result == -2, f"expected one of {', '.join(names)}", role)
     return result
@@ -71,9 +71,9 @@ def _stations(sheet: Sheet) -> Array:
 
 def _position(sheet: Sheet) -> tuple[Array, Array]:
     latitude, longitude = quantity(sheet, "latitude"), quantity(sheet, "longitude")
-    unknown = "flag" in sheet and np.isnan(latitude), "flag" in sheet and np.isnan(longitude)
-    sheet.refuse(~((np.abs(latitude) <= 90) | unknown[0]), "expected degrees from -90 to 90", "latitude")
-    sheet.refuse(~((np.abs(longitude) <= 360) | unknown[1]), "expected degrees from -360 to 360", "longitude")
+    for role, values, limit in (("latitude", latitude, 90), ("longitude", longitude, 360)):
+        unknown = np.isnan(values) & ("flag" not in sheet)
+        sheet.refuse(unknown | (np.abs(values) > limit), f"expected degrees from -{limit} to {limit}", role)
     return latitude, wrapped(longitude)
 
 

@@ -19,8 +19,8 @@ _DATES = (
     rf"{_NAME} (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>\d{{4}})",
 )
 _CLOCK = (
-    r"(?:(?:[t_]|,? *)(?P<hour>\d\d|\d(?=:| ?[ap]m| ?z| ?utc|$))(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,]\d*)?)?)?"
-    r" ?(?P<half>[ap]m)?)?"
+    r"(?:(?:[t_]|,? *)(?P<hour>\d\d|\d(?=:| ?[ap]m| ?z| ?utc|$))"
+    r"(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,]\d*)?)?)? ?(?P<half>[ap]m)?)?"
 )
 _ZONE = r"(?P<zone>(?:z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?)"
 _PATTERNS = [re.compile(rf"(?:[a-z]{{3,9}},? )?{date}{_CLOCK} ?{_ZONE}", re.ASCII) for date in _DATES]
@@ -83,7 +83,7 @@ def _settle_order(sheet: Sheet, fields: Fields, column: str) -> None:
     one, two, stated = fields["one"], fields["two"], sheet.heading(column).unit.lower()
     day_first, month_first = bool(re.match(r"dd?\Wm", stated)), bool(re.match(r"mm?\Wd", stated))
     if not (day_first or month_first):
-        day_first, month_first = (one > 12).any(), (two > 12).any()
+        day_first, month_first = bool((one > 12).any()), bool((two > 12).any())
     if day_first == month_first:
         cause = "day or month first? Write 2024-02-01, or end the heading with (dd/mm/yyyy) or (mm/dd/yyyy)"
         sheet.refuse(one != two, cause, column)

@@ -15,7 +15,7 @@ class Unit:
 
 def squashed(text: str) -> str:
     """What is left of a name or unit whatever its case, punctuation and code page: "deg. C" is "degc"."""
-    return re.sub(r"[^a-z0-9%]", "", unicodedata.normalize("NFKD", text).lower())
+    return re.sub(r"[^a-z0-9%]", "", unicodedata.normalize("NFKD", text).lower().replace("\u03bc", "u"))
 
 
 # Each unit's first spelling is the one that messages show.
