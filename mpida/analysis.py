@@ -8,6 +8,7 @@ from typing import Any
 from mpida import __version__
 from mpida.assembly import assemble
 from mpida.decomposition.comm import Comm, wrap
+from mpida.diagnostics.consistency import log_desroziers
 from mpida.diagnostics.log import run_log
 from mpida.diagnostics.stopwatch import Stopwatch
 from mpida.diagnostics.summary import summarise, write_summary
@@ -48,6 +49,7 @@ def analyse(config: Config = None, *, comm: Any = None) -> dict[str, Any]:
         with stopwatch("write reports"):
             write_reports(files, solution)
         summary = summarise(problem, solution, stopwatch)
+        log_desroziers(summary["desroziers"])
         comm.on_root(lambda: write_summary(files.reports / "summary.json", summary))
         log.info(f"Wrote {files.analysis} after {stopwatch.elapsed():.1f} s")
     return summary

@@ -26,3 +26,17 @@ def ragged_range(counts: Array) -> tuple[Array, Array]:
     """Owner and position of each item when owner n has counts[n] items: [2, 1] gives [0, 0, 1], [0, 1, 0]."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def groups(*keys: Array) -> Array:
+    """For each row, the number from 0 of its combination of keys, wherever such rows stand."""
+    order = np.lexsort(keys[::-1])
+    numbers = np.empty(len(order), int)
+    numbers[order] = run_numbers(*(key[order] for key in keys))
+    return numbers
+
+
+def first_of_groups(group: Array, *preferences: Array) -> Array:
+    """For each row, its group's row with the lowest preferences, or of equals the earliest."""
+    order = np.lexsort((*preferences[::-1], group))
+    return order[run_starts(group[order])][group]

@@ -1,11 +1,15 @@
 """What the loops need of a covariance."""
 
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from mpida.arrays import Array
 from mpida.grid.geometry import Geometry
 from mpida.grid.increment import Nodes
 from mpida.linear.operator import Operator
+from mpida.linear.sparse import selection
+
+Wanted = Sequence[tuple[int | None, Nodes]]  # nodes by time slot; None is the analysis time
 
 
 class Root(Protocol):
@@ -13,14 +17,22 @@ class Root(Protocol):
 
     geometry: Geometry
 
-    def at(self, nodes: Nodes) -> Operator:
-        """U, computed only at these nodes. Collective."""
+    def at(self, wanted: Wanted) -> Operator:
+        """U, computed only at these nodes, one set after another. Collective."""
 
 
-def everywhere(root: Root) -> Operator:
-    return root.at(Nodes.everywhere(root.geometry.domain.shape, root.geometry.levels))
+def timeless(at: Callable[[Nodes], Operator], wanted: Wanted) -> Operator:
+    """For an increment that is the same in every slot: a node is computed once, however many slots read it."""
+    if len(wanted) == 1:
+        return at(wanted[0][1])
+    nodes, where = Nodes.union([nodes for _, nodes in wanted])
+    return selection(where, len(nodes)) @ at(nodes)
 
 
-def increment_of(root: Root, control: Array) -> Array:
+def everywhere(root: Root, slot: int | None = None) -> Operator:
+    return root.at([(slot, Nodes.everywhere(root.geometry.domain.shape, root.geometry.levels))])
+
+
+def increment_of(root: Root, control: Array, slot: int | None = None) -> Array:
     """U v on the tile, shaped (rows, columns, layers)."""
-    return everywhere(root).apply(control.copy()).reshape(*root.geometry.domain.shape, -1)
+    return everywhere(root, slot).apply(control.copy()).reshape(*root.geometry.domain.shape, -1)

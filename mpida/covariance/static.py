@@ -7,6 +7,7 @@ import numpy as np
 
 from mpida.arrays import Array
 from mpida.covariance.recursive_filter import RecursiveFilter
+from mpida.covariance.root import Wanted, timeless
 from mpida.covariance.statistics import Balance, Statistics
 from mpida.covariance.synthesis import Synthesis
 from mpida.decomposition.domain import Halo
@@ -50,7 +51,10 @@ class StaticRoot:
         if self._slopes:
             self._smoothing = Halo(domain, self._smoothing.range, slice(self._slopes)) @ self._smoothing
 
-    def at(self, nodes: Nodes) -> Operator:
+    def at(self, wanted: Wanted) -> Operator:
+        return timeless(self._at, wanted)
+
+    def _at(self, nodes: Nodes) -> Operator:
         synthesis = Synthesis(self.geometry, self._matrices, self._bins, self._slopes, nodes)
         return saturation(self._background, nodes) @ synthesis @ self._smoothing
 

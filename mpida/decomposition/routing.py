@@ -1,6 +1,6 @@
 """Rows of tables sent to the ranks that need them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -57,3 +57,16 @@ class PartialSums(Operator):
         self.comm.swap(self._buffers, [(peer, self._x[part]) for peer, part in self._shares])
         self._x[: len(y)] = y
         return self._x
+
+
+def ask(comm: Comm, columns: Columns, destination: Array, work: Callable[[Columns], Array]) -> Array:
+    """Send rows to where they can be judged together, and get back a value for each. `work` sees them in any order."""
+    received = route(comm, columns, destination)
+    parts = [{name: column[:0] for name, column in columns.items()}, *received.values()]
+    answers = work({name: np.concatenate([part[name] for part in parts]) for name in columns})
+    ends = np.cumsum([len(next(iter(part.values()))) for part in parts])
+    returned = comm.deliver(dict(zip(received, np.split(answers, ends[1:-1]))))
+    found = np.empty(len(destination), answers.dtype)
+    for rank, rows in by_rank(destination).items():
+        found[rows] = returned[rank]
+    return found

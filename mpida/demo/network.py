@@ -25,7 +25,7 @@ def simulate(truth: State, counts: dict[str, int], seed: int = 0) -> Observation
         first += count
     obs = Observations.concatenate(tables)
     # H(x) is what is left of a departure when the value is taken away. Stations stand on the lowest level.
-    comparison = Observer(obs).compare(truth)
+    comparison = Observer(obs).compare([truth])
     value = obs.value - comparison.departure
     error = np.where(obs.of_variable("q"), HUMIDITY_ERROR * value, obs.by_key(ERRORS, np.nan))
     value += error * random.normal(size=len(obs))

@@ -8,6 +8,7 @@ import numpy as np
 from mpida.arrays import Array
 from mpida.covariance.root import increment_of
 from mpida.decomposition.comm import Comm
+from mpida.grid.state import State
 from mpida.linear.operator import Operator
 from mpida.variational.problem import Linearisation, Problem
 
@@ -60,10 +61,9 @@ def _order_result(name: str, order: float) -> Result:
 
 
 def check_problem(problem: Problem) -> Iterator[Result]:
-    comm, background = problem.comm, problem.background
-    comparison = problem.observer.compare(background, linearise=True)
+    comm = problem.comm
     for number, loop in enumerate(problem.settings.loop, 1):
-        linear = problem.linearise(background, comparison, loop, None)
+        linear = problem.linearise(problem.compare(problem.background, None, loop), loop, None)
         g = linear.cost.g
         if not comm.sum(len(linear.rows)):
             yield Result(f"loop {number}", "no usable observation, so nothing to test", False)
@@ -81,14 +81,17 @@ def check_problem(problem: Problem) -> Iterator[Result]:
 def _operator_order(problem: Problem, linear: Linearisation, direction: Array) -> float:
     """Of H(x + h dx) - H(x) - h H dx. Observations keep their model levels, as they do within an outer loop."""
     comm, background, rows = problem.comm, problem.background, linear.rows
-    start = problem.observer.compare(background)
+    start = problem.compare(background, None, None)
     tangent = linear.cost.g.apply(direction.copy())[: len(rows)].copy()
-    increment = increment_of(linear.root, direction)
+
+    def states(h: float) -> Iterator[State]:
+        for slot, state in enumerate(problem.trajectory.states(background, None)):
+            yield state.plus(h * increment_of(linear.root, direction, slot), clip=False)
 
     def remainder(h: float) -> float:
-        moved = problem.observer.compare(background.plus(h * increment, clip=False), held=start)
+        moved = problem.observer.compare(states(h), held=start)
         change = (start.departure - moved.departure)[rows] / linear.observations.error[rows]
-        return _norm(comm, change - h * tangent) / _norm(comm, tangent)
+        return _norm(comm, np.nan_to_num(change - h * tangent)) / _norm(comm, tangent)
 
     return taylor_order(remainder)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mpida import __version__
+from mpida.diagnostics.consistency import desroziers
 from mpida.diagnostics.progress import flag_counts
 from mpida.diagnostics.stopwatch import Stopwatch, peak_memory
 from mpida.io.atomic import write_text
@@ -32,6 +33,8 @@ def summarise(problem: Problem, solution: Solution, stopwatch: Stopwatch) -> dic
             _loop(minimisation, flag_counts(comm, departures.observations))
             for minimisation, departures in zip(solution.minimisations, solution.departures)
         ],
+        "desroziers": desroziers(comm, solution.departures),
+        "degrees_of_freedom": solution.minimisations[-1].signal,
         "seconds": dict(zip(seconds, comm.max(list(seconds.values())).tolist())),
         "peak_memory_bytes": int(comm.max(peak_memory())),
     }

@@ -3,6 +3,7 @@
 An increment is an array (rows, columns, layers). The layers are u, v, t and q on every level, then surface pressure.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,14 @@ class Nodes:
 
     def __len__(self) -> int:
         return len(self.layer)
+
+    @classmethod
+    def union(cls, sets: Sequence["Nodes"]) -> tuple["Nodes", Array]:
+        """The nodes that are in any of the sets, and where among them each set's lie, one set after another."""
+        columns, stride = np.arange(len(sets[0].starts)), 2**16
+        keys = np.concatenate([np.repeat(columns[:-1] * stride, np.diff(one.starts)) + one.layer for one in sets])
+        distinct, where = np.unique(keys, return_inverse=True)
+        return cls(sets[0].shape, np.searchsorted(distinct, columns * stride), distinct.astype(np.uint16)), where
 
     def select(self, layers: slice) -> tuple[Array, Array, Array, Array]:
         """(node, level, row, column) of the nodes in a range of layers; rows and columns count within the tile."""

@@ -13,6 +13,7 @@ EPSILON = R_DRY / R_VAPOUR
 P_REFERENCE = 1.0e5  # Pa, of potential temperature
 THETA_OFFSET = 300.0  # K, subtracted from potential temperature in WRF's files
 FREEZING = 273.15  # K
+LAPSE_RATE = 6.5e-3  # K/m, of the standard atmosphere
 EARTH_RADIUS = 6.37e6  # m
 EARTH_ROTATION = 7.2921e-5  # 1/s
 

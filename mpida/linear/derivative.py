@@ -126,6 +126,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: _where,
     np.concatenate: _concatenate,
     np.clip: lambda a, low, high: np.minimum(np.maximum(a, low), high),
+    np.ndim: lambda a: len(a.shape),
     np.sum: Traced.sum,
     np.cumsum: Traced.cumsum,
 }

@@ -73,6 +73,57 @@ class Scaling(Operator):
         return self.apply(y)
 
 
+class Diagonal(Operator):
+    """Block-diagonal, on flat vectors: each block acts on its own stretch."""
+
+    def __init__(self, blocks: Sequence[Operator]) -> None:
+        self.blocks = blocks
+        self.domain = (sum(prod(block.domain) for block in blocks),)
+        self.range = (sum(prod(block.range) for block in blocks),)
+        self._x, self._y = np.empty(self.domain), np.empty(self.range)
+
+    def apply(self, x: Array) -> Array:
+        pieces = split(x, [block.domain for block in self.blocks])
+        return np.concatenate([block.apply(piece).ravel() for block, piece in zip(self.blocks, pieces)], out=self._y)
+
+    def adjoint(self, y: Array) -> Array:
+        pieces = split(y, [block.range for block in self.blocks])
+        return np.concatenate([block.adjoint(piece).ravel() for block, piece in zip(self.blocks, pieces)], out=self._x)
+
+    def parts(self) -> Sequence[Operator]:
+        return self.blocks
+
+
+class Stack(Operator):
+    """Blocks one above another: all act on the same input, which they must leave as it is, into one flat vector."""
+
+    def __init__(self, blocks: Sequence[Operator]) -> None:
+        self.blocks, self.domain = blocks, blocks[0].domain
+        self.range = (sum(prod(block.range) for block in blocks),)
+        self._y = np.empty(self.range)
+
+    def apply(self, x: Array) -> Array:
+        return np.concatenate([block.apply(x).ravel() for block in self.blocks], out=self._y)
+
+    def adjoint(self, y: Array) -> Array:
+        pieces = split(y, [block.range for block in self.blocks])
+        x = self.blocks[0].adjoint(pieces[0])
+        for block, piece in zip(self.blocks[1:], pieces[1:]):
+            x += block.adjoint(piece)
+        return x
+
+    def parts(self) -> Sequence[Operator]:
+        return self.blocks
+
+
+def diagonal(blocks: Sequence[Operator]) -> Operator:
+    return blocks[0] if len(blocks) == 1 else Diagonal(blocks)
+
+
+def stack(blocks: Sequence[Operator]) -> Operator:
+    return blocks[0] if len(blocks) == 1 else Stack(blocks)
+
+
 def split(vector: Array, shapes: Sequence[Shape]) -> list[Array]:
     """Views of the blocks of a flat vector."""
     ends = np.cumsum([prod(shape) for shape in shapes])

@@ -32,3 +32,8 @@ def _multiply(rows: Any, columns: Any, weights: Any, x: Any, y: Any) -> None:
     y[:] = 0.0
     for n in range(len(weights)):
         y[rows[n]] += weights[n] * x[columns[n]]
+
+
+def selection(index: Array, size: int, weights: Array | float = 1.0) -> Operator:
+    """weights x[index], for an x of this size."""
+    return Sparse(np.arange(len(index)), index, np.broadcast_to(weights, index.shape), (len(index), size))

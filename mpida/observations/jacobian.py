@@ -14,7 +14,6 @@ from mpida.decomposition.domain import Domain
 from mpida.decomposition.routing import PartialSums, by_rank
 from mpida.grid.increment import Nodes, layer_count, layers_of
 from mpida.grid.state import State
-from mpida.grid.thermodynamics import mixing_ratio
 from mpida.linear.compiled import kernel
 from mpida.linear.operator import Operator
 from mpida.linear.sparse import Sparse
@@ -29,10 +28,10 @@ def jacobian(state: State, sites: Sites, taps: Taps) -> tuple[Operator, Nodes]:
     entries = _corners(sites.x, sites.y, taps.row, taps.layer, taps.weight, domain.window_shape)
     (row, column, layer, weight), sums = _to_owners(domain, len(sites.x), *entries)
 
-    # Pressure and dry mass are diagnosed from surface pressure and a whole column of humidity.
+    # Heights, pressure and dry mass are diagnosed from surface pressure and whole columns of t and q.
     diagnosed = layer >= layer_count(levels)
     columns, place = np.unique(column[diagnosed], return_inverse=True)
-    sources = np.r_[layers_of("q", levels), layers_of("ps", levels)].astype(np.uint16)
+    sources = np.arange(layers_of("t", levels).start, layer_count(levels), dtype=np.uint16)
     via = Sparse(
         row[diagnosed],
         place * len(sources) + layer[diagnosed] - layer_count(levels),
@@ -47,11 +46,12 @@ def jacobian(state: State, sites: Sites, taps: Taps) -> tuple[Operator, Nodes]:
     order = order[order < len(row)]
     matrix: Operator = Sparse(row[order], node[order], weight[order], (sums.domain[0], len(layers)))
     j, i = columns // domain.shape[1] + domain.inner[0].start, columns % domain.shape[1] + domain.inner[1].start
-    hydrostatic = Hydrostatic(state.geometry.grid.vertical, state.mu[j, i], mixing_ratio(state.q[:, j, i]))
-    return sums @ _WithPressure(matrix, via @ hydrostatic, node[len(row) :]), Nodes(domain.shape, starts, layers)
+    fields = (getattr(state, name)[..., j, i] for name in ("t", "q", "p", "z_full", "mu"))
+    hydrostatic = Hydrostatic(state.geometry.grid.vertical, *fields)
+    return sums @ _WithDiagnosed(matrix, via @ hydrostatic, node[len(row) :]), Nodes(domain.shape, starts, layers)
 
 
-class _WithPressure(Operator):
+class _WithDiagnosed(Operator):
     """direct x + diagnosed x[sources]."""
 
     def __init__(self, direct: Operator, diagnosed: Operator, sources: Array) -> None:

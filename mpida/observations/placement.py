@@ -8,10 +8,12 @@ import numpy as np
 
 from mpida.arrays import Array, run_starts
 from mpida.decomposition.comm import Comm
+from mpida.decomposition.domain import Domain
 from mpida.decomposition.routing import route
-from mpida.grid.geometry import Geometry, Grid
-from mpida.grid.projection import turn
+from mpida.grid.geometry import Grid
+from mpida.observations.catalogue import VARIABLES
 from mpida.observations.table import Flag, Observations
+from mpida.observations.winds import along_grid
 
 
 def numbered(comm: Comm, parts: Sequence[Observations]) -> Observations:
@@ -24,31 +26,44 @@ def numbered(comm: Comm, parts: Sequence[Observations]) -> Observations:
     return Observations.concatenate(tables)
 
 
-def on_grid(obs: Observations, grid: Grid, window: tuple[datetime, datetime]) -> Observations:
+def in_window(obs: Observations, start: datetime, end: datetime, include_end: bool) -> Observations:
+    before_end = obs.time <= np.datetime64(end) if include_end else obs.time < np.datetime64(end)
+    inside = (obs.time >= np.datetime64(start)) & before_end
+    return replace(obs, flag=np.where(inside, obs.flag, np.int8(Flag.OUTSIDE_WINDOW)))
+
+
+def nearest_slot(obs: Observations, times: Sequence[datetime]) -> Array:
+    """A report halfway between two slots goes to the later."""
+    seconds = np.array(times, "datetime64[s]").astype(np.int64)
+    return np.searchsorted((seconds[1:] + seconds[:-1]) / 2, obs.time.astype(np.int64), "right")
+
+
+def on_grid(obs: Observations, grid: Grid) -> Observations:
     """With grid positions as the columns x and y, winds along the grid, and what lies outside flagged."""
     new = run_starts(obs.latitude, obs.longitude)
     site, latitude, longitude = np.cumsum(new) - 1, obs.latitude[new], obs.longitude[new]
     x, y = (position[site] for position in grid.projection.position(latitude, longitude))
     inside = (x >= 0) & (x < grid.shape[1] - 1) & (y >= 0) & (y < grid.shape[0] - 1)
-    in_time = (obs.time >= np.datetime64(window[0])) & (obs.time < np.datetime64(window[1]))
-    flag = np.where(in_time, np.where(inside, obs.flag, Flag.OUTSIDE_DOMAIN), Flag.OUTSIDE_WINDOW).astype(np.int8)
-    north = np.nan_to_num(grid.projection.north(latitude, longitude))
-    value, u = obs.value.copy(), np.flatnonzero(obs.of_variable("u")[:-1] & obs.of_variable("v")[1:])
-    value[u], value[u + 1] = turn(value[u], value[u + 1], north[site[u]])
-    return replace(obs, value=value, flag=flag, extra={**obs.extra, "x": x, "y": y})
+    flag = np.where(inside | (obs.flag == Flag.OUTSIDE_WINDOW), obs.flag, np.int8(Flag.OUTSIDE_DOMAIN))
+    north = np.nan_to_num(grid.projection.north(latitude, longitude))[site]
+    return along_grid(replace(obs, flag=flag, extra={**obs.extra, "x": x, "y": y}), north)
 
 
-def to_tiles(obs: Observations, geometry: Geometry) -> Observations:
-    """Each rank gets the rows whose cell's south-west corner it owns, in table order. Collective."""
-    domain = geometry.domain
-    x, y = (np.floor(np.nan_to_num(obs.extra.get(name, np.empty(0)))) for name in ("x", "y"))
-    received = route(domain.comm, obs.columns(), domain.partition.owner(y, x))
+def to_tiles(obs: Observations, domain: Domain, width: Array | None = None) -> Observations:
+    """Each rank gets the rows whose cell's south-west corner it owns, in table order. Collective.
+
+    With a `width` in grid points for each row, rows go by the corner of their box of that width instead.
+    """
+    x, y = (np.nan_to_num(obs.extra[name]) for name in ("x", "y"))
+    if width is not None:
+        x, y = x // width * width, y // width * width
+    received = route(domain.comm, obs.columns(), domain.partition.owner(np.floor(y), np.floor(x)))
     tables = [Observations.build(len(columns["value"]), **columns) for columns in received.values()]
     joined = Observations.concatenate(tables or [obs[:0]])
     return joined[table_order(joined)]
 
 
 def table_order(obs: Observations) -> Array | slice:
-    """The rows by report and level; those of one level keep their order."""
-    key = obs.report * (int(obs.level.max(initial=0)) + 1) + obs.level
+    """The rows by report, level and variable."""
+    key = (obs.report * (int(obs.level.max(initial=0)) + 1) + obs.level) * len(VARIABLES.names) + obs.variable
     return slice(None) if (key[1:] >= key[:-1]).all() else np.argsort(key, kind="stable")

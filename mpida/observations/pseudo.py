@@ -1,7 +1,8 @@
 """Made-up observations that differ from the background by a set amount."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
@@ -13,8 +14,13 @@ from mpida.observations.table import Observations
 from mpida.settings.schema import Pseudo
 
 
-def pseudo_observations(wanted: Sequence[Pseudo], background: State, first_report: int) -> Observations:
-    """Those that lie on this rank's tile."""
+def pseudo_observations(
+    wanted: Sequence[Pseudo], background: State, first_report: int, times: Sequence[datetime], states: Iterable[State]
+) -> Observations:
+    """Those that lie on this rank's tile. `times` and `states` are the background's in each slot. Collective."""
+    if any(one.slot > len(times) for one in wanted):
+        raise InputError(f"a pseudo-observation is in a later slot than the last, which is {len(times)}")
+    slot = np.array([one.slot - 1 for one in wanted])
     grid, domain = background.geometry.grid, background.geometry.domain
     for one in wanted:
         if one.x > grid.shape[1] or one.y > grid.shape[0] or one.z > len(grid.vertical):
@@ -29,7 +35,8 @@ def pseudo_observations(wanted: Sequence[Pseudo], background: State, first_repor
         kind=KINDS.code("pseudo"),
         variable=[VARIABLES.code(one.variable) for one in wanted],
         station=b"pseudo",
-        time=np.datetime64(background.time),
+        time=np.array(times, "datetime64[s]")[slot],
+        slot=slot,
         latitude=latitude,
         longitude=longitude,
         value=0.0,
@@ -39,4 +46,4 @@ def pseudo_observations(wanted: Sequence[Pseudo], background: State, first_repor
         model_level=z - 1,
     )
     own = domain.partition.owner(np.floor(y - 1), np.floor(x - 1)) == domain.comm.rank
-    return replace(obs[own], value=departure[own] - Observer(obs[own]).compare(background).departure)
+    return replace(obs[own], value=departure[own] - Observer(obs[own]).compare(states).departure)

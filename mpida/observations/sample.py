@@ -8,11 +8,10 @@ import numpy as np
 from mpida.arrays import Array
 from mpida.grid.increment import PROFILES, layer_count, layers_of
 from mpida.grid.state import State
-from mpida.linear.derivative import Traced, gradients
+from mpida.linear.derivative import Traced, gradients, plain
 from mpida.observations.interpolation import at_columns, at_points
 
-ANALYSED = (*PROFILES, "ps", "p", "mu")
-FIXED = ("z", "z_full")
+ANALYSED = (*PROFILES, "ps", "z", "p", "mu")
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Sites:
 class Taps:
     """A linearised operator: row `row` is the sum of `weight` times layer `layer`, interpolated to the row's site.
 
-    After an increment's own layers come the diagnosed ones: pressure on every level, then dry mass.
+    After an increment's own layers come the diagnosed ones: height and pressure on every level, then dry mass.
     """
 
     row: Array
@@ -45,25 +44,31 @@ class Taps:
 
 
 def first_layer(name: str, levels: int) -> int:
-    diagnosed = {"p": layer_count(levels), "mu": layer_count(levels) + levels}
-    return diagnosed[name] if name in diagnosed else layers_of(name, levels).start
+    diagnosed = ("z", "p", "mu")
+    return layer_count(levels) + levels * diagnosed.index(name) if name in diagnosed else layers_of(name, levels).start
 
 
 class Sample:
     """`x.t` is temperature at each observation, shaped (n,), and `x.column.t` its profile, shaped (levels, n).
 
-    Analysed: u, v (along the grid), t, q, p, and at the surface ps and mu (the weight of the dry column).
-    Held fixed within an outer loop: heights z and z_full, terrain, and the state's `given` fields.
+    Analysed: u, v (along the grid), t, q, p, height z, and at the surface ps and mu (the weight of the dry column).
+    Held fixed within an outer loop: the layers' bounds z_full, terrain, and the state's `given` fields.
     """
 
     def __init__(self, state: State, sites: Sites, traced: bool = False) -> None:
         self._state, self._sites, self._traced = state, sites, traced
         self._read: dict[tuple[str, bool], Any] = {}
         self.vertical = state.geometry.grid.vertical
+        self.spacing = state.geometry.grid.projection.dx
 
     @property
     def column(self) -> "_Profiles":
         return _Profiles(self)
+
+    @property
+    def fixed(self) -> "Sample":
+        """The same values as plain arrays, for what an operator should not be differentiated by."""
+        return Sample(self._state, self._sites)
 
     def __getattr__(self, name: str) -> Any:
         return self.read(name, whole=False)
@@ -76,12 +81,12 @@ class Sample:
         return self._read[name, whole]
 
     def _field(self, name: str) -> Array:
-        if name in ANALYSED or name in FIXED:
+        if name in ANALYSED or name == "z_full":
             return getattr(self._state, name)
         if name == "terrain":
             return self._state.geometry.terrain
-        if name not in self._state.given:
-            raise AttributeError(f"the model has no field {name!r}")
+        if name.startswith("_"):
+            raise AttributeError(name)
         return self._state.given[name]
 
     def taps(self, result: Any) -> Taps:
@@ -110,3 +115,11 @@ class _Profiles:
 
     def __getattr__(self, name: str) -> Any:
         return self._sample.read(name, whole=True)
+
+
+def bracket(coordinate: Any, target: Any) -> tuple[tuple[Array, Array], tuple[Array, Array], Any]:
+    """Where a coordinate (levels, n) that rises with level meets targets (n,): the index below, that above, and
+    the weight of the one above. Beyond the ends the weight extrapolates."""
+    k = np.clip((plain(coordinate) <= plain(target)).sum(0) - 1, 0, len(coordinate) - 2)
+    below, above = (k, np.arange(len(k))), (k + 1, np.arange(len(k)))
+    return below, above, (target - coordinate[below]) / (coordinate[above] - coordinate[below])

@@ -7,9 +7,10 @@ from mpida.grid.state import State
 from mpida.grid.thermodynamics import GRAVITY, R_DRY, exner, virtual_temperature
 from mpida.observations.interpolation import at_points, level_of
 from mpida.observations.sample import Sample, Sites
+from mpida.observations.surface_layer import ANEMOMETER
 from mpida.observations.table import Observations
 
-ANEMOMETER, SURFACE_LAYER = 10.0, 40.0  # m
+SURFACE_LAYER = 40.0  # m
 
 
 def to_lowest_level(state: State, obs: Observations, sites: Sites, max_offset: float) -> tuple[Array, Array, Array]:
@@ -27,7 +28,7 @@ def to_lowest_level(state: State, obs: Observations, sites: Sites, max_offset: f
     virtual = np.where(np.isnan(t), model_virtual, virtual_temperature(t, np.where(np.isnan(q), lowest.q, q)))
 
     value, moved = obs.value.copy(), (gap > 0) & np.isfinite(p)
-    rows = moved & obs.of_variable("u", "v")
+    rows = moved & obs.of_variable("u", "v", "speed")
     value[rows] *= _wind_factor(lowest, gap, model_virtual / exner(lowest.p), virtual / exner(p), t / exner(p))[rows]
     rows = np.flatnonzero(moved & obs.of_variable("t"))
     value[rows] = _lifted_theta(state, sites[rows], obs.height[rows], (t / exner(p))[rows]) * exner(lowest.p[rows])

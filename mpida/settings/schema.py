@@ -1,4 +1,7 @@
-"""Every setting of an analysis. A class is a TOML table; validation and docs/settings.md come from here."""
+"""Every setting of an analysis. A class is a TOML table; validation and docs/settings.md come from here.
+
+Arguments go by keyword only, so that a new setting can take any place.
+"""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -28,7 +31,7 @@ def _kinds_and_variables() -> list[str]:
     return [*KINDS.names, *VARIABLES.names, *pairs]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Files:
     """Inputs and outputs. A relative path starts from the folder of the settings file."""
 
@@ -48,18 +51,22 @@ class Files:
     listings: bool = setting(True, "Write `gts_omb_oma_NN`, the text listing of every observation.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Time:
     """When the analysis is valid, and which observations belong to it. All times are UTC."""
 
     analysis: datetime | None = setting(None, "Picks and checks the background's time. Unset: its only time.")
     tolerance: float = setting(900.0, "How far the background's time may be from `analysis`.", unit="s", minimum=0)
-    window_start: datetime | None = setting(None, "Observations from this time on are used. Unset: 3 h before.")
-    window_end: datetime | None = setting(None, "Observations up to this time are used. Unset: 3 h after.")
+    window_start: datetime | None = setting(
+        None, "Observations from this time on are used. Unset: the first of several slots, or 3 h before."
+    )
+    window_end: datetime | None = setting(
+        None, "Observations up to this time are used. Unset: the last of several slots, or 3 h after."
+    )
     include_end: bool = setting(True, "Use those at `window_end` itself. WRFDA leaves them to the next cycle.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Covariance:
     """The static background-error covariance B."""
 
@@ -84,7 +91,7 @@ class Covariance:
     binned_modes: bool = setting(False, "Use the vertical modes of each latitude bin, not the domain's.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Operators:
     """How the model is turned into what is observed."""
 
@@ -98,7 +105,7 @@ class Operators:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Refractivity:
     """Checks of radio occultations."""
 
@@ -113,7 +120,7 @@ class Refractivity:
     climatological: bool = setting(True, "Also limit departures by their usual size at that height and latitude.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Quality:
     """Quality control. Keys of tables are a kind (`synop`), a variable (`t`) or both (`"synop.t"`)."""
 
@@ -163,7 +170,7 @@ class Quality:
     refractivity: Refractivity = setting(Refractivity(), "")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Pseudo:
     """A made-up observation, to see what B does with it."""
 
@@ -173,9 +180,10 @@ class Pseudo:
     z: float = setting(REQUIRED, "Model level; the lowest is 1.", minimum=1)
     departure: float = setting(1.0, "Observation less background, in SI units.")
     error: float = setting(1.0, "Its standard deviation.", above=0)
+    slot: int = setting(1, "Its time slot.", minimum=1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Loop:
     """One outer loop. Loops inherit nothing from each other, so factors never compound."""
 
@@ -196,7 +204,7 @@ class Loop:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Solver:
     """The inner loop."""
 
@@ -210,7 +218,7 @@ class Solver:
     petsc_options: str = setting("", "Options for PETSc's KSP, such as `-ksp_type minres -ksp_view`.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Output:
     """The analysis and its diagnostics."""
 
@@ -220,7 +228,7 @@ class Output:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """An analysis."""
 

@@ -1,6 +1,6 @@
 """The record of a minimisation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -26,3 +26,4 @@ class Minimisation:
     # Norms of the gradient's parts, "Gb" and "Go", at the first and the last iterate.
     gradient_parts: tuple[dict[str, float], dict[str, float]]
     spectrum: list[float]  # Ritz values of the Hessian, largest first; empty unless asked for
+    signal: dict[str, float] = field(default_factory=dict)  # degrees of freedom by type, if asked for

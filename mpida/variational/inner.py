@@ -35,8 +35,10 @@ class _Shell:
         self.space.precondition(x.array_r, y.array)
 
 
-def minimise(cost: Quadratic, solver: Solver, iterations: int, tolerance: float) -> tuple[Array, Minimisation]:
-    """The step dv that minimises the cost, and how it went. Collective."""
+def minimise(
+    cost: Quadratic, solver: Solver, iterations: int, tolerance: float, watch: bool = True
+) -> tuple[Array, Minimisation]:
+    """The step dv that minimises the cost, and with `watch` how it went. Collective."""
     petsc, comm = import_petsc(), cost.comm
     ksp = petsc.KSP().create(comm.mpi)
     ksp.setType("cg")
@@ -60,7 +62,8 @@ def minimise(cost: Quadratic, solver: Solver, iterations: int, tolerance: float)
             terms = "".join(f"  {name} {value:14.3f}" for name, value in iterates[-1].terms.items())
             log.info(f"  {iteration:4d}  J {iterates[-1].cost:14.3f}{terms}  gradient {norm:10.3e}")
 
-        ksp.setMonitor(record)
+        if watch:
+            ksp.setMonitor(record)
         ksp.solve(b, x)
     step, reason = space.step(x.array_r), ksp.getConvergedReason()
     spectrum = sorted(ksp.computeEigenvalues().real.tolist(), reverse=True) if solver.spectrum and iterates[1:] else []

@@ -1,64 +1,84 @@
 """The outer loop."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from mpida.arrays import Array
 from mpida.covariance.root import increment_of
 from mpida.diagnostics.changes import change_statistics
+from mpida.diagnostics.consistency import degrees_of_freedom
 from mpida.diagnostics.levels import LevelStatistics
 from mpida.diagnostics.progress import log_counts, log_unconverged
 from mpida.diagnostics.stopwatch import Stopwatch
 from mpida.grid.state import State
-from mpida.observations.table import Departures
+from mpida.observations.table import Departures, Observations
+from mpida.settings.schema import Loop, Settings
 from mpida.variational.history import Minimisation
 from mpida.variational.inner import minimise
-from mpida.variational.problem import Problem
+from mpida.variational.problem import Linearisation, Problem
+from mpida.variational.robust import minimise_huber, weighted
 
 log = logging.getLogger("mpida")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Solution:
-    """One rank's part of an analysis."""
+    """One rank's part of an analysis, as the outer loops build it."""
 
     analysis: State
-    increment: Array  # on the tile, before humidity is limited
-    departures: list[Departures]
-    minimisations: list[Minimisation]
-    steps: list[dict[str, LevelStatistics]]  # of each loop's change to the state; on rank 0 only
+    increment: Array = field(default_factory=lambda: np.zeros(()))  # on the tile, before humidity is limited
+    control: Array | None = None
+    departures: list[Departures] = field(default_factory=list)
+    minimisations: list[Minimisation] = field(default_factory=list)
+    steps: list[dict[str, LevelStatistics]] = field(default_factory=list)  # each loop's change; on rank 0 only
 
 
 def solve(problem: Problem, stopwatch: Stopwatch) -> Solution:
     """Gauss-Newton: linearise about the guess, minimise, add the step. Collective."""
-    loops, guess = problem.settings.loop, problem.background
-    increment: Array | None = None
-    v: Array | None = None
-    departures, minimisations, steps = [], [], []
+    settings, so_far = problem.settings, Solution(problem.background)
     with stopwatch("innovations"):
-        comparison = problem.observer.compare(guess, linearise=True)
-    for number, loop in enumerate(loops, 1):
-        log.info(f"Outer loop {number} of {len(loops)}")
+        comparison = problem.compare(so_far.analysis, None, settings.loop[0])
+    for number, (loop, following) in enumerate(zip(settings.loop, [*settings.loop[1:], None]), 1):
+        log.info(f"Outer loop {number} of {len(settings.loop)}")
         with stopwatch("linearisation"):
-            linear = problem.linearise(guess, comparison, loop, v)
+            linear = problem.linearise(comparison, loop, so_far.control)
             log_counts(problem.comm, linear.observations)
         with stopwatch("inner loops"):
-            dv, minimisation = minimise(linear.cost, problem.settings.solver, loop.iterations, loop.tolerance)
-        if loop.iterations and not minimisation.converged:
-            log_unconverged(linear.cost, dv, linear.observations[linear.rows], minimisation)
-        v, obs, root, before = linear.cost.total(dv), linear.observations, linear.root, comparison.departure
+            dv, minimisation, obs = _inner_loop(linear, settings, loop, last=following is None)
+        so_far.control, root, before = linear.cost.total(dv), linear.root, comparison.departure
         del linear, comparison  # G is the largest thing held, and the full increment is about to be made
         with stopwatch("increment"):
-            step = increment_of(root, dv)
-            increment = step if increment is None else np.add(step, increment, out=step)
-            guess, previous = problem.guess(increment), guess
-            steps.append(change_statistics(previous, guess))
-            del previous
+            so_far.increment = increment_of(root, dv) + so_far.increment
+            guess = problem.background.plus(so_far.increment, settings.output.limit_humidity)
+            so_far.steps.append(change_statistics(so_far.analysis, guess))
+            so_far.analysis = guess
         with stopwatch("innovations"):
-            comparison = problem.observer.compare(guess, linearise=number < len(loops))
-        departures.append(Departures(obs, before, comparison.departure, np.zeros(len(obs), int)))
-        minimisations.append(minimisation)
-    assert increment is not None
-    return Solution(guess, increment, departures, minimisations, steps)
+            comparison = problem.compare(guess, lambda slot: so_far.increment, following)
+        so_far.departures.append(Departures(obs, before, comparison.departure, problem.observer.slot))
+        so_far.minimisations.append(minimisation)
+    return so_far
+
+
+def _inner_loop(
+    linear: Linearisation, settings: Settings, loop: Loop, last: bool
+) -> tuple[Array, Minimisation, Observations]:
+    """The step, its history, and the observations with the errors that they had in the end."""
+    run = partial(minimise, solver=settings.solver, iterations=loop.iterations, tolerance=loop.tolerance)
+    obs, cost, huber = linear.observations, linear.cost, settings.quality.huber
+    used = obs[linear.rows]
+    if huber:
+        limits = used.by_key(huber, huber.get("all", np.inf))
+        dv, minimisation, weights = minimise_huber(cost, limits, settings.quality.huber_passes, run)
+        obs, cost = replace(obs, error=obs.error.copy()), weighted(cost, weights)
+        obs.error[linear.rows] /= np.sqrt(weights)
+    else:
+        dv, minimisation = run(cost)
+    if loop.iterations and not minimisation.converged:
+        log_unconverged(cost, dv, used, minimisation)
+    if last and settings.output.signal_samples:
+        signal = degrees_of_freedom(cost, used, settings.output.signal_samples, lambda c: run(c, watch=False)[0])
+        minimisation = replace(minimisation, signal=signal)
+    return dv, minimisation, obs

@@ -9,11 +9,21 @@ from mpida.arrays import Array
 from mpida.covariance.root import Root
 from mpida.decomposition.comm import Comm
 from mpida.grid.state import State
+from mpida.linear.operator import diagonal
+from mpida.linear.sparse import selection
+from mpida.observations.catalogue import KINDS
 from mpida.observations.observer import Comparison, Observer
-from mpida.observations.quality import background_check
+from mpida.observations.quality.buddy import buddy_check
+from mpida.observations.quality.checks import background_check
+from mpida.observations.quality.refractivity import refractivity_check
 from mpida.observations.table import Flag, Observations
 from mpida.settings.schema import Loop, Settings
 from mpida.variational.cost import Quadratic
+from mpida.variational.trajectory import Increments, Trajectory
+
+
+def kinds_of(loop: Loop) -> list[str]:
+    return KINDS.names if loop.kinds is None else [*loop.kinds, "pseudo", "other"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,7 @@ class Linearisation:
 class Problem:
     settings: Settings
     background: State
+    trajectory: Trajectory
     observer: Observer
     root: Callable[[Loop], Root]
 
@@ -35,25 +46,32 @@ class Problem:
     def comm(self) -> Comm:
         return self.background.geometry.domain.comm
 
-    def guess(self, increment: Array) -> State:
-        return self.background.plus(increment, self.settings.output.limit_humidity)
+    def compare(self, guess: State, increments: Increments | None, loop: Loop | None) -> Comparison:
+        """Departures from a guess, linearised for the loop that is to start from it, if any. Collective."""
+        return self.observer.compare(self.trajectory.states(guess, increments), kinds_of(loop) if loop else ())
 
     def screen(self, comparison: Comparison, loop: Loop) -> Observations:
         """The observations as one loop takes them. It starts afresh from the table as read, so nothing compounds."""
-        obs, quality = comparison.observations, self.settings.quality
-        if loop.kinds is not None:
-            obs = replace(obs, flag=np.where(obs.of_kind(*loop.kinds, "pseudo"), obs.flag, np.int8(Flag.KIND_OFF)))
-        obs = replace(obs, error=obs.error * obs.by_key(loop.error_scale, 1.0))
+        obs, departure, quality = comparison.observations, comparison.departure, self.settings.quality
+        geometry = self.background.geometry
+        flag = np.where(obs.of_kind(*kinds_of(loop)), obs.flag, np.int8(Flag.KIND_OFF))
+        obs = replace(obs, flag=flag, error=obs.error * obs.by_key(loop.error_scale, 1.0))
         if quality.background_check:
-            obs = background_check(obs, comparison.departure, quality.max_departure, quality.reject_wind_pairs)
+            obs = background_check(obs, departure, quality)
+        obs = refractivity_check(self.comm, obs, departure, comparison.temperature, quality.refractivity)
+        if quality.buddy_check:
+            radius = quality.buddy_radius / geometry.grid.projection.dx
+            obs = buddy_check(obs, departure, comparison.level, geometry.domain, radius, quality.buddy_limit)
         return obs
 
-    def linearise(self, guess: State, comparison: Comparison, loop: Loop, v: Array | None) -> Linearisation:
-        """G = R^-1/2 H U about a guess. Collective."""
-        obs = self.screen(comparison, loop)
-        rows = np.flatnonzero(obs.used)
-        h, nodes = comparison.jacobian(guess, rows, 1 / obs.error[rows])
-        root = self.root(loop)
+    def linearise(self, comparison: Comparison, loop: Loop, v: Array | None) -> Linearisation:
+        """G = R^-1/2 H U about the guess that was compared. Collective."""
+        obs, root, slots = self.screen(comparison, loop), self.root(loop), comparison.linear
+        compared = np.concatenate([slot.rows for slot in slots])
+        passed = np.flatnonzero(obs.used[compared])
+        rows = compared[passed]
+        h = selection(passed, len(compared), 1 / obs.error[rows]) @ diagonal([slot.operator for slot in slots])
+        g = h @ root.at([(number, slot.nodes) for number, slot in enumerate(slots)])
         d = comparison.departure[rows] / obs.error[rows]
-        cost = Quadratic(self.comm, h @ root.at(nodes), d, v, {"Jb": slice(None)}, {"Jo": slice(len(d))})
+        cost = Quadratic(self.comm, g, d, v, {"Jb": slice(None)}, {"Jo": slice(len(d))})
         return Linearisation(obs, rows, root, cost)

@@ -1,6 +1,5 @@
 """Grids and states from WRF-ARW files, versions 2 to 4. Each rank reads its own window."""
 
-from collections.abc import Collection
 from datetime import datetime
 from pathlib import Path
 
@@ -14,10 +13,10 @@ from mpida.errors import InputError
 from mpida.grid import thermodynamics as air
 from mpida.grid.geometry import Geometry, Grid
 from mpida.grid.projection import LAMBERT, LATITUDE_LONGITUDE, MERCATOR, POLAR, Projection
-from mpida.grid.roughness import roughness
 from mpida.grid.state import State
 from mpida.grid.vertical import MassCoordinate
 from mpida.io.wrf.file import WrfFile
+from mpida.io.wrf.given import Given
 
 REQUIRED = ("U", "V", "T", "QVAPOR", "PH", "PHB", "MU", "MUB", "ZNU", "ZNW", "P_TOP", "XLAT", "XLONG", "HGT")
 MAX_MISPLACEMENT = 0.2  # grid points, between XLAT and XLONG and where the projection puts them
@@ -96,10 +95,8 @@ def _check_placement(file: WrfFile, grid: Grid, box: Box, latitude: Array, longi
         file.refuse(f"its projection attributes disagree with XLAT and XLONG by {miss:.1f} grid points")
 
 
-def read_state(
-    path: Path, geometry: Geometry, time: datetime | None, tolerance: float = 0.0, given: Collection[str] = ()
-) -> State:
-    """The state at a time, with the `given` fields asked for. Collective."""
+def read_state(path: Path, geometry: Geometry, time: datetime | None, tolerance: float = 0.0) -> State:
+    """The state at a time. Collective."""
     box, vertical = geometry.domain.window, geometry.grid.vertical
     with geometry.domain.comm.agreed(), WrfFile(path) as file:
         require_grid(file, geometry.grid)
@@ -121,11 +118,12 @@ def read_state(
             ps = vertical.top + ((1 + r) * vertical.layer_weight(mu)).sum(0)
         if min(p.min(), ps.min()) <= 0:
             file.refuse("it is not an atmosphere: pressure is not positive")
-        others = {name: _GIVEN[name](file, geometry) for name in given}
     u, v = (u[..., 1:] + u[..., :-1]) / 2, (v[:, 1:] + v[:, :-1]) / 2
-    return State(
-        geometry, valid, u, v, theta * air.exner(p), r / (1 + r), p, geopotential / air.GRAVITY, ps, mu, others
-    )
+    t, q = theta * air.exner(p), r / (1 + r)
+    given = Given(path, valid, geometry)
+    given.update({f"background_{name}": field[0].copy() for name, field in zip("uvtqp", (u, v, t, q, p))})
+    given["background_ps"] = ps
+    return State(geometry, valid, u, v, t, q, p, geopotential / air.GRAVITY, ps, mu, given)
 
 
 def require_grid(file: WrfFile, grid: Grid) -> None:
@@ -150,27 +148,3 @@ def _total(file: WrfFile, name: str, box: Box) -> Array:
 def _gas_law(theta_m: Array, volume: Array) -> Array:
     """Pressure as WRF diagnoses it."""
     return air.P_REFERENCE * (air.R_DRY * theta_m / (air.P_REFERENCE * volume)) ** (1 / (1 - air.KAPPA))
-
-
-def _optional(file: WrfFile, name: str, geometry: Geometry) -> Array | None:
-    """None for a field that is absent, or all zero because the model has not yet computed it."""
-    first_row = np.s_[0:1, 0 : geometry.grid.shape[1]]  # the same for every rank, so that all decide alike
-    if name not in file or not file.read(name, first_row).any():
-        return None
-    return file.read(name, geometry.domain.window)
-
-
-def _land(file: WrfFile, geometry: Geometry) -> Array:
-    if "XLAND" in file:
-        return (file.read("XLAND", geometry.domain.window) < 1.5).astype(float)
-    return file.read("LANDMASK", geometry.domain.window) if "LANDMASK" in file else (geometry.terrain != 0) * 1.0
-
-
-def _roughness(file: WrfFile, geometry: Geometry) -> Array:
-    if (known := _optional(file, "ZNT", geometry)) is not None:
-        return known
-    scheme, category = str(file.attribute("MMINLU", "")).strip(), _optional(file, "LU_INDEX", geometry)
-    return roughness(scheme, category, _land(file, geometry) > 0.5, geometry.latitude, file.times()[file.record])
-
-
-_GIVEN = {"roughness": _roughness}

@@ -46,7 +46,7 @@ def _speed_direction(options: Options) -> tuple[str, ...]:
 
 def operators(options: Options) -> Operators:
     similarity = options.take_if("sfc_assi_options", (1, 2)) == 2
-    return Operators("similarity" if similarity else "lowest_level", _speed_direction(options))
+    return Operators(surface="similarity" if similarity else "lowest_level", speed_direction=_speed_direction(options))
 
 
 def _thinning(options: Options) -> dict[str, float]:

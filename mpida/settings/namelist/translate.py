@@ -85,7 +85,9 @@ def _pseudo(options: Options) -> tuple[Pseudo, ...]:
     if variable in KINDS["pseudo"].variables:
         options.take("pseudo_var")
     position = options.direct(Pseudo, x="pseudo_x", y="pseudo_y", z="pseudo_z")
-    return (Pseudo(variable, **position, **options.direct(Pseudo, departure="pseudo_val", error="pseudo_err")),)
+    return (
+        Pseudo(variable=variable, **position, **options.direct(Pseudo, departure="pseudo_val", error="pseudo_err")),
+    )
 
 
 def translate(options: Options) -> Settings:

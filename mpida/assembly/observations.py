@@ -1,0 +1,96 @@
+"""From observation files to each rank's table, with the checks that need no model."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from mpida.decomposition.comm import Comm
+from mpida.errors import InputError
+from mpida.grid.geometry import Geometry
+from mpida.grid.state import State
+from mpida.io.obs import read_observations
+from mpida.observations.placement import in_window, nearest_slot, numbered, on_grid, to_tiles
+from mpida.observations.pseudo import pseudo_observations
+from mpida.observations.quality.checks import blacklisted, gross_check
+from mpida.observations.quality.density import box_width, superobbed, thinned, without_duplicates
+from mpida.observations.table import Flag, Observations
+from mpida.observations.winds import as_speed_and_direction
+from mpida.settings.schema import Quality, Settings, Time
+from mpida.variational.trajectory import Trajectory
+
+log = logging.getLogger("mpida")
+
+HALF_WINDOW = timedelta(hours=3)
+
+
+def window(time: Time, slots: Sequence[datetime]) -> tuple[datetime, datetime]:
+    margin = HALF_WINDOW if len(slots) == 1 else timedelta()
+    return time.window_start or slots[0] - margin, time.window_end or slots[-1] + margin
+
+
+def load_observations(settings: Settings, background: State, trajectory: Trajectory) -> Observations:
+    """This rank's observations. Collective."""
+    obs = read_table(settings, background.geometry, trajectory.times)
+    if settings.pseudo:
+        first = int(background.geometry.domain.comm.max(obs.report.max(initial=-1))) + 1
+        states = trajectory.states(background, None)
+        obs = Observations.concatenate(
+            [obs, pseudo_observations(settings.pseudo, background, first, trajectory.times, states)]
+        )
+    return obs
+
+
+def read_table(settings: Settings, geometry: Geometry, times: Sequence[datetime]) -> Observations:
+    """Each rank parses a share of every file, and sends the rows on to their tiles. Collective."""
+    comm, files, quality = geometry.domain.comm, settings.files, settings.quality
+    if max(files.observation_slots, default=0) > len(times):
+        raise InputError(
+            f"files.observation_slots goes up to {max(files.observation_slots)}, but there are {len(times)} slots"
+        )
+    parts = []
+    with comm.agreed():
+        for path, slot in zip(files.observations, files.observation_slots or [0] * len(files.observations)):
+            part = read_observations(
+                path, comm.rank, comm.size, error_table=files.error_table, max_quality_mark=quality.max_quality_mark
+            )
+            slots = np.full(len(part), slot - 1.0) if slot else nearest_slot(part, times).astype(float)
+            parts.append(replace(part, extra={**part.extra, "slot": slots}))
+    obs = numbered(comm, parts or [Observations.build(0, slot=0.0)])
+    obs = in_window(obs, *window(settings.time, times), settings.time.include_end)
+    obs = on_grid(as_speed_and_direction(obs, settings.operators.speed_direction), geometry.grid)
+    _warn(comm, obs, times)
+    return _reduced(gross_check(blacklisted(obs, quality.blacklist)), quality, geometry, times)
+
+
+def _warn(comm: Comm, obs: Observations, times: Sequence[datetime]) -> None:
+    slot = obs.extra["slot"].astype(int)
+    if unsupported := comm.sum(np.sum(obs.flag == Flag.UNSUPPORTED)):
+        log.warning(f"{unsupported} reports are of kinds for which there is no operator, and are left out")
+    if len(times) == 1:
+        return
+    used, late = (
+        comm.sum(np.bincount(slot[rows], minlength=len(times))) for rows in (obs.used, obs.flag == Flag.OUTSIDE_WINDOW)
+    )
+    for empty in np.flatnonzero(used == 0):
+        cause = f"; {late[empty]} values are outside the time window or at its very end" if late[empty] else ""
+        log.warning(f"slot {empty + 1} ({times[empty]}) has no usable observation{cause}")
+    if misplaced := comm.sum(np.sum(obs.used & (slot != nearest_slot(obs, times)))):
+        log.warning(f"{misplaced} values are nearer to the time of another slot than to that of their file's")
+
+
+def _reduced(obs: Observations, quality: Quality, geometry: Geometry, times: Sequence[datetime]) -> Observations:
+    """Without duplicates, thinned and averaged, on their tiles."""
+    projection, boxed = geometry.grid.projection, bool(quality.thinning or quality.superob_width)
+    obs = to_tiles(obs, geometry.domain, box_width(obs, quality, projection.dx) if boxed else None)
+    if quality.remove_duplicates:
+        obs = without_duplicates(obs)
+    if not boxed:
+        return obs
+    width = box_width(obs, quality, projection.dx)
+    obs = thinned(obs, width, quality, times)
+    if quality.superob_width:
+        obs = superobbed(obs, width, quality.superob_depth, projection)
+    return to_tiles(obs, geometry.domain)

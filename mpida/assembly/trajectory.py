@@ -1,0 +1,41 @@
+"""The time slots, and where their states come from."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+from mpida.errors import InputError
+from mpida.grid.geometry import Grid
+from mpida.grid.state import State
+from mpida.io.wrf.file import WrfFile
+from mpida.io.wrf.reader import read_state, require_grid
+from mpida.settings.schema import Settings
+from mpida.variational.trajectory import Forecasts, Instant, Trajectory
+
+
+def list_records(paths: Sequence[Path], grid: Grid) -> list[tuple[datetime, Path]]:
+    """Every time in some WRF files, which must be on the grid and in order."""
+    records: list[tuple[datetime, Path]] = []
+    for path in paths:
+        with WrfFile(path) as file:
+            require_grid(file, grid)
+            for time in file.times():
+                if records and time <= records[-1][0]:
+                    file.refuse(f"its time {time} does not come after {records[-1][0]} of {records[-1][1]}")
+                records.append((time, path))
+    return records
+
+
+def load_trajectory(settings: Settings, background: State) -> Trajectory:
+    geometry, paths = background.geometry, settings.files.trajectory
+    if not paths:
+        return Instant([background.time])
+    records = geometry.domain.comm.on_root(lambda: list_records(paths, geometry.grid))
+    times = [time for time, _ in records]
+    if not times[0] <= background.time <= times[-1]:
+        raise InputError(
+            f"{paths[0]}: wrong date: the slots run from {times[0]} to {times[-1]}, without {background.time}"
+        )
+    return Forecasts(
+        times, lambda slot: read_state(records[slot][1], geometry, times[slot]), settings.output.limit_humidity
+    )

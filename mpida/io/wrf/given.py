@@ -1,0 +1,76 @@
+"""Fields that operators read and no analysis changes. Each is read from the file when it is first asked for."""
+
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.grid.geometry import Geometry
+from mpida.grid.roughness import roughness
+from mpida.io.wrf.file import WrfFile
+
+
+class Given(dict[str, Array]):
+    """The names in _DERIVED, and any variable of the file at mass points by its own name."""
+
+    def __init__(self, path: Path, time: datetime, geometry: Geometry) -> None:
+        self._path, self._time, self._geometry = path, time, geometry
+
+    def __missing__(self, name: str) -> Array:
+        with WrfFile(self._path) as file:
+            file.seek(self._time)
+            if name in _DERIVED:
+                self[name] = _DERIVED[name](file, self._geometry)
+            else:
+                self[name] = file.read(name, self._geometry.domain.window)
+        return self[name]
+
+
+def _computed(file: WrfFile, name: str, geometry: Geometry) -> Array | None:
+    """None for a surface field that is absent, or all zero because the model has not yet computed it."""
+    first_row = np.s_[0:1, 0 : geometry.grid.shape[1]]  # the same for every rank, so that all decide alike
+    return file.read(name, geometry.domain.window) if name in file and file.read(name, first_row).any() else None
+
+
+def _or_unknown(name: str) -> Callable[[WrfFile, Geometry], Array]:
+    def read(file: WrfFile, geometry: Geometry) -> Array:
+        field = _computed(file, name, geometry)
+        return np.full(geometry.domain.window_shape, np.nan) if field is None else field
+
+    return read
+
+
+def _land(file: WrfFile, geometry: Geometry) -> Array:
+    if "LANDMASK" in file:
+        return file.read("LANDMASK", geometry.domain.window)
+    return 1.0 * (file.read("XLAND", geometry.domain.window) < 1.5 if "XLAND" in file else geometry.terrain != 0)
+
+
+def _roughness(file: WrfFile, geometry: Geometry) -> Array:
+    if (known := _computed(file, "ZNT", geometry)) is not None:
+        return known
+    scheme, category = str(file.attribute("MMINLU", "")).strip(), _computed(file, "LU_INDEX", geometry)
+    return roughness(scheme, category, _land(file, geometry) > 0.5, geometry.latitude, file.times()[file.record])
+
+
+def _or_zero(file: WrfFile, name: str, geometry: Geometry, levels: int) -> Array:
+    box = geometry.domain.window
+    return file.read(name, box) if name in file else np.zeros((levels, *geometry.domain.window_shape))
+
+
+def _vertical_wind(file: WrfFile, geometry: Geometry) -> Array:
+    w = _or_zero(file, "W", geometry, geometry.levels + 1)
+    return (w[1:] + w[:-1]) / 2
+
+
+_DERIVED: dict[str, Callable[[WrfFile, Geometry], Array]] = {
+    "land": _land,  # 1 or 0
+    "roughness": _roughness,
+    "w": _vertical_wind,
+    "rain": lambda file, geometry: _or_zero(file, "QRAIN", geometry, geometry.levels),
+    # These are NaN where the file does not have them.
+    "skin": _or_unknown("TSK"),
+    **{name.lower(): _or_unknown(name) for name in ("U10", "V10", "T2", "Q2")},
+}

@@ -1,0 +1,1 @@
+"""Quality control. No decision depends on how the grid is tiled."""
