@@ -72,7 +72,7 @@ def interpolation(obs, state):
             level = np.interp(-obs.pressure[n], -(state.p * weights).sum((1, 2)), np.arange(nz))
         start = "uvtq".index(name) * nz
         h[n, ..., start : start + nz] = weights[..., None] * hat(level, nz)
-    return h.reshape(len(obs), -1)
+    return h.reshape(len(obs), ny * nx * (4 * nz + 1))
 
 
 def kalman_increment(b, h, errors, departures):

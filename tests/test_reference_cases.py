@@ -1,5 +1,7 @@
 """Real files, and WRFDA's answers."""
 
+import gzip
+
 import netCDF4
 import numpy as np
 import pytest
@@ -10,6 +12,8 @@ from mpida.settings.schema import Covariance, Files, Pseudo, Settings
 from tests import tiny
 
 RUNS = ["haitang/cv5", "haitang/cv7", "haitang/outer3", "storm/single_t", "storm/single_u", "storm/single_q"]
+RUNS += ["storm/radar", "formats/prepbufr", "large/cv5"]
+RUNS_WITH_WATER = ["storm/all_types", "storm/fgat", "haitang/twin"]
 
 
 @pytest.mark.parametrize("run", RUNS)
@@ -19,6 +23,28 @@ def test_agrees_with_wrfda(run, case_tool, mpirun, tmp_path):
     assert job.returncode == 0, job.stderr
     comparison = case_tool("compare", run, tmp_path)
     assert comparison.returncode == 0, comparison.stdout + comparison.stderr
+
+
+def precipitable_water(listing):
+    """The model's values in a listing: observed less O-B."""
+    section = listing.partition("gpspw")[2].partition("sound")[0]
+    return np.array([float(line[56:73]) - float(line[73:90]) for line in section.splitlines() if len(line) > 90])
+
+
+@pytest.mark.parametrize("run", RUNS_WITH_WATER)
+def test_agrees_with_wrfda_but_for_its_precipitable_water(run, case_tool, cases, mpirun, tmp_path):
+    """WRFDA's is too low by about the specific humidity; test_operators.py shows that mpida's is WRF's own."""
+    assert case_tool("stage", run, tmp_path).returncode == 0
+    job = mpirun(2, "-m", "mpida", "analyse", cwd=tmp_path)
+    assert job.returncode == 0, job.stderr
+    lines = case_tool("compare", run, tmp_path).stdout.splitlines()
+    assert "outside the limits" in lines[-1]
+    assert not [line for line in lines if line.startswith("MISS") and not line.startswith("MISS gpspw")]
+    answer = cases / run.replace("/", "/runs/") / "wrfda/gts_omb_oma_01.gz"
+    ratio = precipitable_water((tmp_path / "gts_omb_oma_01").read_text()) / precipitable_water(
+        gzip.decompress(answer.read_bytes()).decode()
+    )
+    assert len(ratio) >= 40 and ratio.min() > 0.995 and ratio.max() < 1.02
 
 
 def test_real_case_is_the_same_on_any_number_of_ranks(case_tool, on_ranks, tmp_path):
@@ -32,8 +58,10 @@ def test_real_case_is_the_same_on_any_number_of_ranks(case_tool, on_ranks, tmp_p
 def test_files_of_every_version_are_analysed(name, cases, tmp_path):
     from mpida import analyse
 
-    files = Files(cases / name, (), tmp_path / "analysis", tmp_path)
-    summary = analyse(Settings(files, covariance=Covariance("builtin"), pseudo=(Pseudo("t", 15, 12, 5),)))
+    files = Files(background=cases / name, observations=(), analysis=tmp_path / "analysis", reports=tmp_path)
+    summary = analyse(
+        Settings(files=files, covariance=Covariance(source="builtin"), pseudo=(Pseudo(variable="t", x=15, y=12, z=5),))
+    )
     before, after = whole_state(files.background), whole_state(files.analysis)
     # For one observation with d = 1 and an error of 1, the increment at it is 1 - 2 J.
     expected = 1 - 2 * summary["loops"][0]["history"][-1]["J"]
@@ -48,9 +76,14 @@ def test_files_of_every_version_are_analysed(name, cases, tmp_path):
 def test_file_with_missing_fields_is_refused(cases, tmp_path):
     from mpida import InputError, analyse
 
-    files = Files(cases / "formats/wrf/wrfout_v381_fields_missing", (), tmp_path / "analysis", tmp_path)
+    files = Files(
+        background=cases / "formats/wrf/wrfout_v381_fields_missing",
+        observations=(),
+        analysis=tmp_path / "analysis",
+        reports=tmp_path,
+    )
     with pytest.raises(InputError, match=r"fields_missing: it lacks .*MU.*ZNU"):
-        analyse(Settings(files))
+        analyse(Settings(files=files))
 
 
 @pytest.mark.parametrize(

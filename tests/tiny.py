@@ -1,17 +1,25 @@
 """A case small enough for dense matrices, and ways to run it."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
 from mpida.assembly import assemble
-from mpida.decomposition.comm import world
-from mpida.demo.case import make_case
+from mpida.decomposition.comm import alone, world
+from mpida.demo.case import FORECAST, TIME, TRUTH, make_case, whole_state
+from mpida.demo.network import simulate
 from mpida.diagnostics.stopwatch import Stopwatch
 from mpida.grid.geometry import Grid
 from mpida.grid.ideal import levels
 from mpida.grid.projection import LAMBERT, Projection
+from mpida.io.obs.obsproc_writer import write_obsproc
 from mpida.io.results import gather_departures
+from mpida.io.wrf.create import create_file
+from mpida.observations.catalogue import KINDS, VARIABLES
+from mpida.observations.observer import Observer
+from mpida.observations.placement import numbered, on_grid
+from mpida.observations.table import Observations
 from mpida.settings.schema import Covariance, Files, Loop, Settings
 from mpida.variational.outer import solve
 
@@ -23,8 +31,10 @@ CONVERGED = Loop(iterations=400, tolerance=1e-13)
 def make(folder, grid=GRID, network=NETWORK, **changes):
     """Writes the case, and returns settings that analyse it with the built-in B."""
     make_case(folder, grid, network)
-    files = Files(folder / "fg", (folder / "ob.ascii",), folder / "wrfvar_output", folder)
-    return replace(Settings(files, covariance=Covariance("builtin"), loop=(CONVERGED,)), **changes)
+    files = Files(
+        background=folder / "fg", observations=(folder / "ob.ascii",), analysis=folder / "wrfvar_output", reports=folder
+    )
+    return replace(Settings(files=files, covariance=Covariance(source="builtin"), loop=(CONVERGED,)), **changes)
 
 
 def problem_of(settings):
@@ -56,7 +66,7 @@ def assert_same_increment(found, expected, tolerance):
     """Each field against its own maximum."""
     assert np.abs(expected).max() > 0
     for ours, theirs in zip(by_field(found), by_field(expected)):
-        assert np.abs(ours - theirs).max() <= tolerance * np.abs(theirs).max()
+        np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance * np.abs(theirs).max())
 
 
 def assert_same_on_ranks(on_ranks, scenarios, counts=(2, 3, 4, 6)):
@@ -68,3 +78,38 @@ def assert_same_on_ranks(on_ranks, scenarios, counts=(2, 3, 4, 6)):
                 np.testing.assert_array_equal(ours.observations.report, theirs.observations.report)
                 np.testing.assert_array_equal(ours.observations.flag, theirs.observations.flag)
     return serial
+
+
+def table(grid, kind, variable, x, y, **columns):
+    """A report at each position, as a reader would give it; `variable` may list several."""
+    x, y, names = np.atleast_1d(x).astype(float), np.atleast_1d(y).astype(float), variable.split()
+    latitude, longitude = grid.projection.location(x, y)
+    given = {"report": np.arange(len(x)), "latitude": latitude, "longitude": longitude, "value": 1.0, "error": 1.0}
+    given |= {"time": np.datetime64(TIME), "slot": 0.0} | columns
+    given = {name: np.repeat(c, len(names)) if np.shape(c) == x.shape else c for name, c in given.items()}
+    codes = np.tile([VARIABLES.code(name) for name in names], len(x))
+    return Observations.build(len(codes), kind=KINDS.code(kind), variable=codes, **given)
+
+
+def joined(*tables):
+    return numbered(alone(), tables)
+
+
+def equivalents(obs, state, **settings):
+    """H(x), for a table as a reader would give it."""
+    placed = on_grid(obs, state.geometry.grid)
+    return placed.value - Observer(placed, **settings).compare([state]).departure
+
+
+def windowed(folder, hours=1.0, **changes):
+    """The case with three slots of moving weather, the middle one at the analysis time and without observations."""
+    settings = make(folder, **changes)
+    geometry, tables = whole_state(folder / "fg").geometry, []
+    paths = tuple(folder / f"fg{slot}" for slot in range(3))
+    for slot, path in enumerate(paths):
+        time, shift = TIME + timedelta(hours=hours * (slot - 1)), 0.05 * (slot - 1)
+        create_file(path, replace(FORECAST, centre=(0.46 + shift, 0.53)).state(geometry, time))
+        if slot != 1:
+            tables.append(simulate(replace(TRUTH, centre=(0.5 + shift, 0.5)).state(geometry, time), NETWORK, slot))
+    write_obsproc(folder / "ob.ascii", joined(*tables))
+    return replace(settings, files=replace(settings.files, trajectory=paths)), [whole_state(path) for path in paths]

@@ -92,7 +92,7 @@ def test_one_time_of_many_is_picked_and_written(tmp_path):
         data["Times"][0], data["T"][0] = np.frombuffer(b"2024-01-15_06:00:00", "S1"), data["T"][0] + 5
     with pytest.raises(InputError, match="2 times"):
         analyse(settings)
-    analyse(replace(settings, time=Time(TIME + timedelta(minutes=5))))
+    analyse(replace(settings, time=Time(analysis=TIME + timedelta(minutes=5))))
     assert whole_state(settings.files.analysis).time == TIME
     np.testing.assert_equal(fields(settings.files.analysis), expected)
 

@@ -53,7 +53,13 @@ def test_defaults_are_wrfdas(load, tmp_path):
     settings = load()
     assert settings.files.observations == (tmp_path / "ob.ascii",)
     assert settings.covariance == Covariance(file=tmp_path / "be.dat", cv_options=5)
-    assert settings.time == Time(datetime(2002, 8, 3), 900, datetime(2002, 8, 2, 21), datetime(2002, 8, 3, 3), False)
+    assert settings.time == Time(
+        analysis=datetime(2002, 8, 3),
+        tolerance=900,
+        window_start=datetime(2002, 8, 2, 21),
+        window_end=datetime(2002, 8, 3, 3),
+        include_end=False,
+    )
     assert (settings.loop, settings.quality) == ((loop(iterations=75, tolerance=0.01),), USUAL_QUALITY)
 
 
@@ -65,7 +71,14 @@ def test_each_option_reaches_its_setting(load, tmp_path):
         **{"write_gts_omb_oma": "f", "analysis_date": '"2005-07-16_06:00:00"', "analysis_accu": 60},
     )
     assert settings.covariance == Covariance(
-        "file", tmp_path / "be.dat", 7, 4, {"humidity": 90}, {"temperature": 0.5}, True, True
+        source="file",
+        file=tmp_path / "be.dat",
+        cv_options=7,
+        passes=4,
+        retained_variance={"humidity": 90},
+        balance_scale={"temperature": 0.5},
+        binned_balance=True,
+        binned_modes=True,
     )
     assert settings.quality == replace(
         USUAL_QUALITY,
@@ -74,7 +87,10 @@ def test_each_option_reaches_its_setting(load, tmp_path):
         reject_wind_pairs=True,
         max_station_offset=50,
     )
-    assert (settings.solver, settings.output) == (Solver(False, spectrum=True), Output(limit_humidity=True))
+    assert (settings.solver, settings.output) == (
+        Solver(reorthogonalise=False, spectrum=True),
+        Output(limit_humidity=True),
+    )
     assert (settings.time.analysis, settings.time.tolerance) == (datetime(2005, 7, 16, 6), 60)
     assert not settings.files.listings
 
@@ -155,14 +171,16 @@ def test_options_of_operators_and_their_checks(load):
         USUAL_QUALITY,
         max_departure={"tpw": 3, "ztd": 3, "bogus.u": 9, "bogus.v": 9},
         max_absolute_departure={"speed": 100, "direction": 90},
-        refractivity=Refractivity(0, 2e4, -1e30, max_relative=(0.05, 0.04, 0.2), climatological=False),
+        refractivity=Refractivity(
+            bottom=0, top=2e4, min_gradient=-1e30, max_relative=(0.05, 0.04, 0.2), climatological=False
+        ),
     )
     assert {"qscat", "airep"} < set(load(wind_sd="t").operators.speed_direction)
 
 
 def test_a_pseudo_observation_replaces_all_others(load):
     settings = load(num_pseudo=1, pseudo_var="'Q'", pseudo_x=3.5, pseudo_val=9, use_radarobs="t", use_synopobs="f")
-    assert settings.pseudo == (Pseudo("q", 3.5, 1, 1, 9, 1),)
+    assert settings.pseudo == (Pseudo(variable="q", x=3.5, y=1, z=1, departure=9, error=1),)
     assert (settings.files.observations, settings.loop[0].kinds, settings.quality.background_check) == ((), None, False)
 
 
@@ -268,4 +286,4 @@ def test_real_namelists_are_translated_or_refused_only_for_what_is_unsupported(c
         text = re.sub(rf"(?im)^\s*({'|'.join(names)})\s*[=(].*(\n[-\d\s.,]+$)*", "", path.read_text())
         translate_namelist(text, path)
     assert outcomes[cases / "haitang/runs/outer3/namelist.input"].loop == 3 * (loop(300, 1e-4),)
-    assert outcomes[cases / "storm/runs/single_t/namelist.input"].pseudo == (Pseudo("t", 22, 15, 12),)
+    assert outcomes[cases / "storm/runs/single_t/namelist.input"].pseudo == (Pseudo(variable="t", x=22, y=15, z=12),)

@@ -78,7 +78,9 @@ def test_both_spaces_take_the_same_path_over_outer_loops(settings):
 
 def test_a_second_loop_of_a_linear_problem_adds_nothing(settings):
     """It would count the observations twice if Jb were measured from the guess."""
-    pseudo = replace(settings, files=replace(settings.files, observations=()), pseudo=(Pseudo("t", 4.5, 3.2, 2.5),))
+    pseudo = replace(
+        settings, files=replace(settings.files, observations=()), pseudo=(Pseudo(variable="t", x=4.5, y=3.2, z=2.5),)
+    )
     found = tiny.outcomes({"one": pseudo, "two": replace(pseudo, loop=(tiny.CONVERGED,) * 2)})
     tiny.assert_same_increment(found["two"][0], found["one"][0], 1e-10)
     assert found["one"][1][0].before == pytest.approx(1.0)
@@ -115,7 +117,7 @@ def failed_checks(settings):
 
 
 def test_every_operator_passes_its_checks(settings, on_ranks):
-    settings = replace(settings, pseudo=(Pseudo("p", 4.5, 4.5, 2.5, 50.0, 0.01),))
+    settings = replace(settings, pseudo=(Pseudo(variable="p", x=4.5, y=4.5, z=2.5, departure=50.0, error=0.01),))
     for count, failures in [failed_checks(settings), on_ranks(4, failed_checks, settings)[0]]:
         assert count > 8 and not failures
 
@@ -130,12 +132,15 @@ def test_same_analysis_on_any_number_of_ranks(tmp_path, on_ranks):
     base = tiny.make(tmp_path)
     nothing = replace(base.files, observations=())
     # Tiles are 3 or 4 points wide. Of six ranks, some have no observation; others have one on their edge or corner.
-    edges = tuple(Pseudo(name, *at) for name, at in zip("tupq", [(3.5, 4.5, 2), (4, 5, 1), (4.5, 4.5, 3), (9, 8, 6)]))
+    edges = tuple(
+        Pseudo(variable=name, **dict(zip("xyz", at)))
+        for name, at in zip("tupq", [(3.5, 4.5, 2), (4, 5, 1), (4.5, 4.5, 3), (9, 8, 6)])
+    )
     scenarios = {
         "two loops": replace(base, loop=(Loop(), Loop(tolerance=1e-4)), quality=Quality(max_departure={"u": 2.0})),
         "long scales": replace(base, loop=(Loop(length_scale={"wind1": 12.0, "temperature": 20.0}),)),
         "control space": replace(base, solver=Solver(space="control")),
         "edges": replace(base, files=nothing, pseudo=edges),
-        "one corner": replace(base, files=nothing, pseudo=(Pseudo("v", 1.2, 1.2, 3),)),
+        "one corner": replace(base, files=nothing, pseudo=(Pseudo(variable="v", x=1.2, y=1.2, z=3),)),
     }
     tiny.assert_same_on_ranks(on_ranks, scenarios)
