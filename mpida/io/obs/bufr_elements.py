@@ -1,0 +1,51 @@
+"""Decoded BUFR as one list of values, from which columns are picked by name."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpida.arrays import Array, run_starts
+
+
+@dataclass(frozen=True)
+class Elements:
+    """An entry a value, in the file's order."""
+
+    names: tuple[str, ...]
+    name: Array  # an index of `names`
+    value: Array  # NaN where missing
+    report: Array  # from 0
+    level: Array  # from 0, counting through all the reports; -1 for a value of none
+    levels: Array  # how many each report has
+
+    def named(self, name: str) -> Array:
+        """The indices of the entries."""
+        return np.flatnonzero(self.name == self.names.index(name))
+
+    def of_reports(self, *names: str) -> Array:
+        """For each report, the first value of the first name. The other names stand in where that is missing."""
+        return self._first(names, self.report, len(self.levels))
+
+    def of_levels(self, *names: str) -> Array:
+        return self._first(names, self.level, int(self.levels.sum()))
+
+    def _first(self, names: tuple[str, ...], owner: Array, size: int) -> Array:
+        column = np.full(size, np.nan)
+        for name in reversed(names):
+            entries = self.named(name)
+            entries = entries[owner[entries] >= 0]
+            entries = entries[np.unique(owner[entries], return_index=True)[1]]
+            entries = entries[~np.isnan(self.value[entries])]
+            column[owner[entries]] = self.value[entries]
+        return column
+
+
+def either(first: Array, second: Array) -> Array:
+    """`first`, with `second` where it is NaN or NaT."""
+    return np.where(np.isnan(first), second, first)
+
+
+def place_in_run(*keys: Array) -> Array:
+    """For each row, its position from 0 in its run of equal keys."""
+    index = np.arange(len(keys[0]))
+    return index - np.maximum.accumulate(np.where(run_starts(*keys), index, 0))
