@@ -81,7 +81,9 @@ def test_unknown_messages_are_counted_as_unsupported(tmp_path, caplog):
     assert "1 of its messages" in caplog.text
 
 
-@pytest.mark.parametrize("descriptors", [b"\x01\x0f\x01\x0f", b"\x41\x67\x4b\x1f"], ids=["long texts", "repeats"])
+@pytest.mark.parametrize(
+    "descriptors", [b"\x01\x0f\x01\x0f", b"\x41\x67\x4b\x1f", b"\x96\x00\x21\x07"], ids=["texts", "repeats", "bitmap"]
+)
 def test_descriptors_that_do_not_fit_are_refused(tmp_path, descriptors):
     content = buoy().replace(b"\x0b\x01\x0b\x02", descriptors)
     with pytest.raises(InputError, match="message at byte 0 is damaged"):

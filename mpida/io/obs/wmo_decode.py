@@ -5,6 +5,7 @@ Walking the two together tells each number's descriptor, subset and level, far s
 """
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -30,6 +31,9 @@ _TEXT_IDENTIFIERS = {
     1015: "stationOrSiteName",
 }
 
+# ecCodes crashes on an operator 222000 to 225000 with no 031031, 237000 or sequence among the next four descriptors.
+_NO_BITMAP = re.compile(rb"(?:..)*?[\x96-\x99]\x00(?!(?:..){0,3}(?:\x1f\x1f|\xa5\x00|[\xc0-\xff].))", re.DOTALL)
+
 
 @dataclass(frozen=True)
 class Decoded:
@@ -46,6 +50,8 @@ class Decoded:
 def decode(content: Content, message: Message, wanted: Sequence[int]) -> Decoded | None:
     """None if the message needs tables that ecCodes lacks, or an operator that puts its values out of step."""
     _check_repeats(message)
+    if _NO_BITMAP.match(message.descriptors):
+        raise message.error("is damaged: its quality information has no bitmap")
     try:
         with _opened(content[message.start : message.stop]) as handle:
             if (template := _template(handle)) is None:
