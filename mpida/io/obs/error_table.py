@@ -32,13 +32,21 @@ _THICKNESS = {150: 45.0, 200: 44.5, 250: 36.5, 300: 27.5, 400: 25.0, 500: 25.0, 
 _BUILT_IN: dict[str, tuple[Profile | float, dict[str, Profile | float]]] = {
     "speed": (
         _SONDE_WIND,
-        {"pilot profiler": _BALLOON_WIND, "airep": 3.6, "tamdar": _TAMDAR_WIND, "buoy qscat": 1.4}
-        | {"geoamv polaramv": {800: 4.5, 850: 2.5}},
+        {
+            "pilot profiler": _BALLOON_WIND,
+            "airep": 3.6,
+            "tamdar": _TAMDAR_WIND,
+            "buoy": 1.4,
+            "geoamv polaramv qscat": {800: 4.5, 850: 2.5},
+        },
     ),
     "direction": (
         {200: 15.0, 850: 18.0, 900: 20.0},
-        {"pilot profiler tamdar": {200: 16.0, 900: 25.0}, "airep": {200: 21.0, 900: 30.0}}
-        | {"geoamv polaramv": {200: 25.0, 900: 35.0}},
+        {
+            "pilot profiler tamdar": {200: 16.0, 900: 25.0},
+            "airep": {200: 21.0, 900: 30.0},
+            "geoamv polaramv qscat": {200: 25.0, 900: 35.0},
+        },
     ),
     "t": (1.0, {"synop metar ships buoy": 2.0}),
     "rh": ({850: 10.0, 1000: 15.0}, {"synop metar ships buoy airsr": 10.0}),
@@ -66,7 +74,7 @@ _SENSORS = {
     "SURFACE LAND": "synop metar",
     "SURFACE SHIP": "ships",
     "BUOY": "buoy",
-    "US LOW LEVEL WINDS": "geoamv polaramv",
+    "US LOW LEVEL WINDS": "geoamv polaramv qscat",
     "NOAA - CLEAR PATH RETRIEVAL": "satem",
 }
 _LINE = re.compile(r"((?:[-+]?[\d.]+(?:E[-+]?\d+)?(?: |$))*)(.*?) ?(?:(\w+) SENSOR ERRORS.*)?")
@@ -86,6 +94,8 @@ class ErrorTable:
             kinds = _SENSORS.get(sensor, "").split()
             if sensor == "RAOBS" and variable in _WINDS:  # the file has no winds for these
                 kinds += "synop", "metar", "ships"
+            if (sensor, variable) == ("BUOY", "p"):  # obsproc ignores it too: the usual file has a mere 10 Pa
+                continue
             given |= {(variable, kind): profile for kind in kinds}
         return cls(given)
 

@@ -1,0 +1,24 @@
+"""Small LITTLE_R files."""
+
+from tests.io.obs_samples import M
+
+_LEVEL = "p", "height", "t", "dew_point", "speed", "direction", "u", "v", "rh", "thickness"
+_GROUND = "slp", "reference", "", "", "psfc", "", "", "", "", "", "", "cloud", ""
+
+
+def _marked(names, given):
+    pairs = (x if isinstance(x := given.get(name, M), tuple) else (x, 0) for name in names)
+    return "".join(f"{value:13.5f}{mark:7d}" for value, mark in pairs)
+
+
+def line(**given):
+    """Each is a value, or (value, mark)."""
+    return _marked(_LEVEL, given) + "\n"
+
+
+def record(platform, *levels, station="ID", name="NAME", lat=40.0, lon=-100.0, elevation=5.0, **ground):
+    date, discard = ground.pop("date", "20080205120102"), ground.pop("discard", "F")
+    header = f"{lat:20.5f}{lon:20.5f}{station:40}{name:40}{platform:40}{'SOURCE':40}{elevation:20.5f}{f'{0:10d}' * 5}"
+    header += f"{'T':>10}{'F':>10}{discard:>10}{f'{M:10.0f}' * 2}{date:>20}"
+    header += _marked([*_GROUND, "water"] if "water" in ground else _GROUND, ground)
+    return f"{header}\n{''.join(levels)}{line(p=-777777, height=-777777)}{len(levels):7d}{0:7d}{0:7d}\n"
