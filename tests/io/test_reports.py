@@ -135,7 +135,7 @@ def test_every_kind_as_wrfda_reports_it(cases, tmp_path, run, name):
     texts = ((place / "statistics").read_text().split(" Minimum of")[0] for place in (tmp_path, folder))
     for mine, block in zip(*(text.split("Diagnostics") for text in texts), strict=True):
         assert len(mine) == len(block)
-        end = 59 if "bogus" in block else None
+        end = 27 if "bogus" in block else None  # WRFDA also counts each bogus twice when it numbers them
         assert mine.splitlines()[:3] == block.splitlines()[:3]
         assert_same_layout(*([line[:end] for line in text.splitlines()] for text in (mine, block)))
 

@@ -25,7 +25,7 @@ class Field:
     letter: str  # A for text, I for a whole number, F for any other number
     start: int  # column, from 0
     stop: int
-    decimals: int = 0  # for printing
+    decimals: int = 0
 
 
 def parse_format(text: str) -> list[Field]:
@@ -197,7 +197,10 @@ def aligned(lines: Lines, fields: Sequence[Field], column: int | None = None) ->
     Fortran pads a UTF-8 name to a count of bytes, but editors and scripts pad it to a count of characters.
     With `column`, it is the text there that is put in place, and the numeric fields only show which lines are astray.
     """
-    astray = np.flatnonzero(np.isinf(try_numbers(lines, fields)).any(axis=0))
+    first = next(field for field in fields if field.letter == "F")
+    point = lines.chars.take(lines.start + first.stop - first.decimals - 1, mode="clip")
+    # A number that is one column off may still be readable, but then its decimal point is out of place.
+    astray = np.flatnonzero((point != _POINT) | np.isinf(try_numbers(lines, fields)).any(axis=0))
     if not len(astray):
         return lines
     start = lines.start.copy()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpida.arrays import Array, ragged_range
-from mpida.grid.thermodynamics import saturation_vapour_pressure
+from mpida.grid.thermodynamics import saturation_humidity
 from mpida.io.obs.code_forms import among
 from mpida.io.obs.error_table import ErrorTable, refractivity_error, standard_pressure
 from mpida.io.obs.obsproc_values import WHOLE_COLUMN, Quantities, padded, to_table
@@ -111,10 +111,11 @@ def _wind(values: Values) -> tuple[Measured, Measured]:
 
 
 def _relative_humidity(values: Values, stated: Array) -> Measured:
+    """From a dew point it is the ratio of specific humidities, which is how `humidity` takes it."""
     t, dew_point = values["t"], values["dew_point"]
     lowest, highest = VARIABLES["t"].limits
     vapour, saturated = (
-        saturation_vapour_pressure(np.where((x >= lowest) & (x <= highest), x, np.nan))
+        saturation_humidity(np.where((x >= lowest) & (x <= highest), x, np.nan), values["p"].value)
         for x in (dew_point.value, t.value)
     )
     return _known_or(values["rh"], replace(dew_point, value=100 * vapour / saturated), ~stated)

@@ -8,7 +8,7 @@ from mpida.arrays import Array, ragged_range
 from mpida.io.obs.code_forms import among
 from mpida.io.obs.rows import Measured, Reports, geopotential_height, tabulate, wind_components
 from mpida.io.obs.satem import layers
-from mpida.observations.catalogue import VARIABLES
+from mpida.observations.catalogue import KINDS, VARIABLES
 from mpida.observations.table import Flag, Observations
 
 WHOLE_COLUMN = "gpspw", "gpsztd"
@@ -51,7 +51,8 @@ def to_table(
     u, v = wind_components(replace(found.speed, error=np.fmax(found.speed.error, floor)), found.direction)
     measured = {"u": u, "v": v, "t": found.temperature, "p": found.pressure, "q": found.humidity}
     extra = {}
-    if (windy := ~np.isnan(u.value) & ~among(kind, "gpsref", "other")).any():
+    has_wind = np.array(["u" in entry.variables for entry in KINDS.entries])
+    if (windy := ~np.isnan(u.value) & has_wind[kind]).any():
         extra["direction_error"] = np.where(windy & (found.direction.error > 0), found.direction.error, np.nan)
     if among(reports.kind, "bogus").any():
         measured["slp"] = found.sea_level

@@ -221,6 +221,3 @@ def wrapped(longitude: Array) -> Array:
     inside = (longitude >= -180) & (longitude < 180)
     turned = np.round((longitude + 180) % 360 - 180, 9)
     return np.where(inside, longitude, np.where(np.abs(longitude) <= 360, turned, np.nan))
-
-
-_wrapped = wrapped
