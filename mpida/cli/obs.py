@@ -91,7 +91,7 @@ def _run(args: Namespace) -> None:
     _check_outputs(args)
     tables = []
     for path in args.files:
-        table = read_observations(path, error_table=args.error_table)
+        table = read_observations(path, error_table=args.error_table, salvage=True)
         table = table[table.of_kind(*args.kinds)] if args.kinds else table
         # A pipe cannot be read a second time.
         title = printable(str(path)) + (f": {format_name(path)}" if path.is_file() else "")

@@ -48,12 +48,12 @@ def linearity_test(comm: Comm, operator: Operator, seed: int = 0) -> float:
 
 def taylor_order(remainder: Callable[[float], float], floor: float = 1e-10) -> float:
     """The power of h with which a relative remainder shrinks; infinite if it is only ever rounding."""
-    steps = 4.0 ** -np.arange(1, 6)
+    steps = 4.0 ** -np.arange(1, 7)
     sizes = np.array([remainder(h) for h in steps])
     if not np.isfinite(sizes).all():
         return np.nan
-    clear = sizes > floor
-    return float(np.polyfit(np.log(steps[clear]), np.log(sizes[clear]), 1)[0]) if clear.sum() > 1 else np.inf
+    clear = np.flatnonzero(sizes > floor)[-3:]  # the smallest steps, where higher orders have died away
+    return float(np.polyfit(np.log(steps[clear]), np.log(sizes[clear]), 1)[0]) if len(clear) > 1 else np.inf
 
 
 def _order_result(name: str, order: float) -> Result:

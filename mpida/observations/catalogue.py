@@ -58,7 +58,7 @@ VARIABLES = Catalogue(
     # Of the layer from the extra column bottom_pressure up to `pressure`.
     Variable("thickness", "m", "geopotentialThickness", (0.0, 50000.0)),
     # These two are of the column above `elevation`.
-    Variable("tpw", "kg/m2", "precipitableWater", (0.0, 150.0), listed_scale=0.1),
+    Variable("tpw", "kg/m2", "precipitableWater", (-10.0, 150.0), listed_scale=0.1),  # noise can take it below 0
     Variable("ztd", "m", "zenithTotalDelay", (1.0, 3.2), listed_scale=100.0),
     Variable("ref", "N", "atmosphericRefractivity", (0.01, 550.0)),  # `height` is geopotential
     # Away from the radar at the extra columns radar_latitude, radar_longitude and radar_elevation.

@@ -54,7 +54,7 @@ def screen(x: Sample) -> Screen:
     Where the background has its own U10, V10, T2 and Q2, which know its soil and fluxes, they are the starting
     point, and similarity gives the change from them.
     """
-    ground = (x.column.z_full[1] - x.terrain) / 2, x.skin, x.roughness, x.land
+    ground = x.background_depth / 2, x.skin, x.roughness, x.land
     now = similarity(Screen(x.u, x.v, x.t, x.q), x.ps * (x.background_p / x.background_ps), x.ps, *ground)
     air = Screen(x.background_u, x.background_v, x.background_t, x.background_q)
     then = similarity(air, x.background_p, x.background_ps, *ground)

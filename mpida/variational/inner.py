@@ -54,17 +54,21 @@ def minimise(
         ksp.setOperators(matrix)
         iterates: list[Iterate] = []
         x, b = matrix.createVecs()
+        x.zeroEntries()
         b.array[:] = space.right_side
 
         def record(_: Any, iteration: int, norm: float) -> None:
-            solution = x if ksp.getType() == "cg" else ksp.buildSolution()
+            solution = x if ksp.getType() == "cg" or not iteration else ksp.buildSolution()
             iterates.append(Iterate(iteration, space.terms(solution.array_r), norm))
             terms = "".join(f"  {name} {value:14.3f}" for name, value in iterates[-1].terms.items())
             log.info(f"  {iteration:4d}  J {iterates[-1].cost:14.3f}{terms}  gradient {norm:10.3e}")
 
         if watch:
             ksp.setMonitor(record)
-        ksp.solve(b, x)
+        if iterations:  # PETSc would take one step even when allowed none
+            ksp.solve(b, x)
+        else:
+            record(ksp, 0, _norm(cost, cost.gradient(np.zeros(cost.g.domain))))
     step, reason = space.step(x.array_r), ksp.getConvergedReason()
     spectrum = sorted(ksp.computeEigenvalues().real.tolist(), reverse=True) if solver.spectrum and iterates[1:] else []
     for handle in (ksp, matrix, x, b):
@@ -109,5 +113,9 @@ def _options(petsc: Any, text: str) -> Iterator[None]:
             options.delValue(name)
 
 
+def _norm(cost: Quadratic, vector: Array) -> float:
+    return cost.comm.dot(vector, vector) ** 0.5
+
+
 def _gradient_norms(cost: Quadratic, dv: Array) -> dict[str, float]:
-    return {name: cost.comm.dot(part, part) ** 0.5 for name, part in zip(("Gb", "Go"), cost.gradient_parts(dv))}
+    return {name: _norm(cost, part) for name, part in zip(("Gb", "Go"), cost.gradient_parts(dv))}

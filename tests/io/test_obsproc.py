@@ -259,3 +259,11 @@ def test_the_old_file_that_is_cut_short(cases, read, caplog):
     table = read(b"".join(path.read_bytes().splitlines(keepends=True)[:999]))
     assert "has 326 reports, but its header says 3329" in caplog.text
     assert (table.station[0], table.value[2], table.flag[3]) == (b"SKMG1", 301.85, Flag.PROVIDER)
+
+
+def test_whole_reports_of_a_cut_file_are_salvaged_only_on_request(cases, caplog):
+    path = cases / "formats/obs/obs_gts_2007081600_caribbean.subset"
+    table = read_observations(path, salvage=True)
+    assert "line 1000: the file is cut short" in caplog.text
+    starts = [line for line in path.read_text().splitlines() if line.startswith("FM-")]
+    assert len(np.unique(table.report[~table.of_kind("sonde_sfc")])) == len(starts) - 1

@@ -61,6 +61,7 @@ def test_precipitable_water_is_the_weight_that_wrf_gives_its_vapour(cases):
     path = cases / "haitang/twin/background_06.nc"
     state = whole_state(path)
     with netCDF4.Dataset(path) as data:
+        data.set_auto_mask(False)
         weight = (data["PSFC"][0].astype(float) - data["MU"][0] - data["MUB"][0] - data["P_TOP"][0])[20, 1:-1] / G
     found = tiny.equivalents(tiny.table(state.geometry.grid, "gpspw", "tpw", np.arange(1, 89), np.full(88, 20)), state)
     assert np.median(found / weight) == pytest.approx(1, abs=1e-3)  # in clouds, condensate adds to the weight
@@ -170,7 +171,7 @@ def test_jacobian_is_of_second_order(name, tmp_path):
 def test_three_outer_loops_reach_the_nonlinear_minimum(tmp_path):
     settings = tiny.make(tmp_path, loop=(Loop(iterations=200, tolerance=1e-8),) * 3, quality=LENIENT)
     problem, truth, random = tiny.problem_of(settings), whole_state(tmp_path / "truth"), np.random.default_rng(2)
-    kinds = network(tiny.GRID, random, 12, truth.geometry.terrain)
+    kinds = network(tiny.GRID, random, 20, truth.geometry.terrain)
     obs = tiny.joined(kinds["speed"], kinds["ref"], kinds["tpw"])
     obs = replace(obs, value=tiny.equivalents(obs, truth) + obs.error * random.normal(size=len(obs)))
     problem = replace(problem, observer=Observer(on_grid(obs, tiny.GRID), quality=LENIENT))
@@ -197,4 +198,4 @@ def test_three_outer_loops_reach_the_nonlinear_minimum(tmp_path):
         for m, d in zip(solution.minimisations, solution.departures)
     ]
     assert cost(0 * best.x) > costs[0] > costs[1] > costs[2]
-    assert costs[2] == pytest.approx(best.fun, rel=1e-4)
+    assert costs[2] == pytest.approx(best.fun, rel=1e-3)

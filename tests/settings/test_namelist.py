@@ -23,7 +23,7 @@ USUAL_QUALITY = Quality(remove_duplicates=False, thickness_over_land="model")
 
 
 def loop(*args, **named):
-    return Loop(*args, kinds=USUAL_KINDS, **named)
+    return Loop(**dict(zip(("iterations", "tolerance"), args)), kinds=USUAL_KINDS, **named)
 
 
 def namelist(**values):

@@ -37,18 +37,24 @@ _TEXT_SIGNS = {
 
 
 def read_observations(
-    path: Path, part: int = 0, parts: int = 1, *, error_table: Path | None = None, max_quality_mark: int = 3
+    path: Path,
+    part: int = 0,
+    parts: int = 1,
+    *,
+    error_table: Path | None = None,
+    max_quality_mark: int = 3,
+    salvage: bool = False,
 ) -> Observations:
     """Share `part` of a file that is read in `parts`. The shares in order make up the whole file.
 
     Reports are numbered from 0 within the share, with no gaps. A fault in the file raises InputError
     only in the share that holds it. `error_table` is an obserr.txt for formats that carry no errors, and
-    `max_quality_mark` the worst of NCEP's marks to accept.
+    `max_quality_mark` the worst of NCEP's marks to accept. `salvage` is that of Request.
     """
     if not 0 <= part < parts:
         raise ValueError(f"expected a part from 0 to {parts - 1}, got {part}")
     content = load(path)
-    request = Request(path, part, parts, error_table, max_quality_mark)
+    request = Request(path, part, parts, error_table, max_quality_mark, salvage)
     table: Observations = _module(_recognise(path, content)).read(request, content)
     return table
 

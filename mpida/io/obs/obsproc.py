@@ -1,8 +1,11 @@
 """ob.ascii, as WRFDA's obsproc writes it: a header, then for each report two lines and a line for each level."""
 
+import logging
+
 import numpy as np
 
 from mpida.arrays import Array, ragged_range
+from mpida.errors import InputError
 from mpida.io.obs import code_forms as forms
 from mpida.io.obs.code_forms import REPORT_MARK, among, marked, without_missing
 from mpida.io.obs.fields import Field, aligned, numbers, strings, times
@@ -18,7 +21,18 @@ MTGIRS_UNITS = 1e-3, 1e-5
 
 
 def read(request: Request, content: Content) -> Observations:
-    path, text = request.path, as_text(request.path, content)
+    text = as_text(request.path, content)
+    try:
+        return _read(request, text)
+    except InputError as error:
+        if not (request.salvage and "the file is cut short" in str(error)):
+            raise
+        logging.getLogger("mpida").warning(f"{error}; that report is left out, and whatever followed it is lost")
+        return _read(request, text[: text.rfind(b"\n" + REPORT_MARK) + 1])
+
+
+def _read(request: Request, text: Content) -> Observations:
+    path = request.path
     header = read_header(path, text)
     start, stop = share(text, header.size, REPORT_MARK, request.part, request.parts)
     lines = Lines.of(path, text, start, stop)

@@ -11,3 +11,4 @@ class Request:
     parts: int = 1
     error_table: Path | None = None
     max_quality_mark: int = 3
+    salvage: bool = False  # of an ob.ascii cut short, take the whole reports, with a warning

@@ -32,6 +32,9 @@ _PROGRAM = "TPC"  # the step of NCEP's processing that wrote an event of tempera
 
 # WRFDA's errors for a value that has none in the file. Those of winds and temperatures give it little weight.
 _ERRORS = {"speed": 10.0, "t": 5.0, "rh": 10.0, "p": 200.0, "slp": 200.0, "tpw": 2.0}
+# Marks that say only that NCEP's global analysis has no use for a land station's value; a regional one has.
+_NOT_FOR_GLOBAL_USE = 8, 9, 15
+_STATION_ERRORS = {"speed": 1.1, "t": 2.0, "rh": 10.0}
 _HUMIDITY_TOP = 30000.0  # Pa; humidity sensors are not trusted above it
 _FIXED_PRESSURE = 282  # moored buoys with no barometer, which are given 1013 hPa
 
@@ -114,7 +117,12 @@ def _tabulate(subsets: Subsets, worst_mark: int, table: ErrorTable | None) -> Ob
 
     def quantity(variable: str, value: Array, mark: str, error: Array) -> Measured:
         otherwise = table.errors(variable, kind, pressure, height) if table else np.array(_ERRORS[variable])
-        return marked(value, either(error, otherwise), levels[mark] <= worst_mark)
+        unwanted = (
+            are(kind, "synop", "metar") & np.isin(levels[mark], _NOT_FOR_GLOBAL_USE) & (variable in _STATION_ERRORS)
+        )
+        if not table:
+            otherwise = np.where(unwanted, _STATION_ERRORS.get(variable, np.nan), otherwise)
+        return marked(value, either(error, otherwise), (levels[mark] <= worst_mark) | unwanted)
 
     u, v = (quantity("speed", levels[name], "WQM", levels["WOE"]) for name in ("UOB", "VOB"))
     u.flag[(u.value == 0) & (v.value == 0)] = Flag.PROVIDER  # a calm, or a wind that was not observed

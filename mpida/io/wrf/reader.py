@@ -122,7 +122,7 @@ def read_state(path: Path, geometry: Geometry, time: datetime | None, tolerance:
     t, q = theta * air.exner(p), r / (1 + r)
     given = Given(path, valid, geometry)
     given.update({f"background_{name}": field[0].copy() for name, field in zip("uvtqp", (u, v, t, q, p))})
-    given["background_ps"] = ps
+    given.update(background_ps=ps, background_depth=thickness[0] / air.GRAVITY)
     return State(geometry, valid, u, v, t, q, p, geopotential / air.GRAVITY, ps, mu, given)
 
 

@@ -10,7 +10,7 @@ from mpida.settings.schema import Refractivity
 
 
 def refractivity_check(comm: Comm, obs: Observations, departure: Array, t: Array, limits: Refractivity) -> Observations:
-    """`t` is the model's temperature there. A profile drifts over tiles, so each is gathered on one rank. Collective."""
+    """`t` is the model's temperature there. Profiles drift, so each is gathered on one rank. Collective."""
     rows = np.flatnonzero(obs.of_variable("ref") & np.isfinite(departure))
     columns = {name: getattr(obs, name)[rows] for name in ("report", "level", "height", "latitude", "value")}
     columns |= {"model": obs.value[rows] - departure[rows], "t": t[rows]}
