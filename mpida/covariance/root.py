@@ -5,7 +5,7 @@ from typing import Protocol
 
 from mpida.arrays import Array
 from mpida.grid.geometry import Geometry
-from mpida.grid.increment import Nodes
+from mpida.grid.increment import Nodes, layer_count
 from mpida.linear.operator import Operator
 from mpida.linear.sparse import selection
 
@@ -30,7 +30,7 @@ def timeless(at: Callable[[Nodes], Operator], wanted: Wanted) -> Operator:
 
 
 def everywhere(root: Root, slot: int | None = None) -> Operator:
-    return root.at([(slot, Nodes.everywhere(root.geometry.domain.shape, root.geometry.levels))])
+    return root.at([(slot, Nodes.everywhere(root.geometry.domain.shape, layer_count(root.geometry.levels)))])
 
 
 def increment_of(root: Root, control: Array, slot: int | None = None) -> Array:

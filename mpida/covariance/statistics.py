@@ -66,6 +66,7 @@ class Statistics:
     shape: tuple[int, int] | None = None
     spacing: float | None = None  # m
     eta: Array | None = None  # of the half levels
+    latitude: float | None = None  # of its middle
 
     @property
     def cv_options(self) -> int:

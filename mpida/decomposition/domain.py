@@ -47,6 +47,15 @@ class Domain:
         return np.block([pieces[start : start + width] for start in range(0, len(pieces), width)])
 
 
+def swap_pieces(
+    comm: Comm, x: Array, sources: list[tuple[int, Any, Array]], targets: list[tuple[int, Any, Array]]
+) -> None:
+    """Send pieces of x, given as (peer, index, buffer), and fill the targets' buffers."""
+    for _, index, buffer in sources:
+        buffer[...] = x[index]
+    comm.swap([(peer, buffer) for peer, _, buffer in sources], [(peer, buffer) for peer, _, buffer in targets])
+
+
 class Halo(Operator):
     """Fills the halo of an array (window rows, window columns, ...) from its owners, in place.
 
@@ -65,19 +74,14 @@ class Halo(Operator):
         self._owned = [side(peer, ours) for peer, ours, _ in domain.borders()]
         self._ghosts = [side(peer, theirs) for peer, _, theirs in domain.borders()]
 
-    def _swap(self, x: Array, sources: list, targets: list) -> None:
-        for _, index, buffer in sources:
-            buffer[...] = x[index]
-        self.comm.swap([(peer, buffer) for peer, _, buffer in sources], [(peer, buffer) for peer, _, buffer in targets])
-
     def apply(self, x: Array) -> Array:
-        self._swap(x, self._owned, self._ghosts)
+        swap_pieces(self.comm, x, self._owned, self._ghosts)
         for _, index, buffer in self._ghosts:
             x[index] = buffer
         return x
 
     def adjoint(self, y: Array) -> Array:
-        self._swap(y, self._ghosts, self._owned)
+        swap_pieces(self.comm, y, self._ghosts, self._owned)
         for _, index, _ in self._ghosts:
             y[index] = 0.0
         for _, index, buffer in self._owned:

@@ -42,8 +42,8 @@ class Nodes:
     layer: Array  # uint16
 
     @classmethod
-    def everywhere(cls, shape: tuple[int, int], levels: int) -> "Nodes":
-        columns, layers = shape[0] * shape[1], layer_count(levels)
+    def everywhere(cls, shape: tuple[int, int], layers: int) -> "Nodes":
+        columns = shape[0] * shape[1]
         return cls(shape, np.arange(columns + 1) * layers, np.tile(np.arange(layers, dtype=np.uint16), columns))
 
     def __len__(self) -> int:

@@ -13,6 +13,7 @@ from mpida.errors import InputError
 from mpida.grid import thermodynamics as air
 from mpida.grid.geometry import Geometry, Grid
 from mpida.grid.projection import LAMBERT, LATITUDE_LONGITUDE, MERCATOR, POLAR, Projection
+from mpida.grid.regrid import MIN_POINTS
 from mpida.grid.state import State
 from mpida.grid.vertical import MassCoordinate
 from mpida.io.wrf.file import WrfFile
@@ -20,7 +21,6 @@ from mpida.io.wrf.given import Given
 
 REQUIRED = ("U", "V", "T", "QVAPOR", "PH", "PHB", "MU", "MUB", "ZNU", "ZNW", "P_TOP", "XLAT", "XLONG", "HGT")
 MAX_MISPLACEMENT = 0.2  # grid points, between XLAT and XLONG and where the projection puts them
-MIN_POINTS = 3
 
 
 def read_grid(file: WrfFile) -> Grid:
