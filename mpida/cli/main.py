@@ -11,7 +11,7 @@ from importlib import import_module
 from mpida import __version__
 from mpida.errors import InputError
 
-COMMANDS = ("analyse", "check", "demo", "obs")
+COMMANDS = ("analyse", "check", "demo", "obs", "perturb")
 ALIASES = {"analyse": ["analyze"]}
 
 

@@ -1,5 +1,6 @@
 """WRFDA's be.dat for cv_options 5 and 7. Variables are found by their names, not their places."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from mpida.arrays import Array
 from mpida.covariance.statistics import CONTROL_NAMES, Balance, Modes, Statistics
 from mpida.errors import InputError
+from mpida.io.atomic import atomic
 from mpida.io.fortran import Records
 
 NAME_LENGTH = 10
 CV6_NAME_LENGTH = 80
+BINS_BY_LATITUDE, ONE_BIN = 3, 5  # WRFDA's bin_type
 
 
 def read_be_dat(path: Path) -> Statistics:
@@ -70,3 +73,42 @@ def _modes(file: Records, names: tuple[str, ...], nz: int, bins: int) -> tuple[M
     if any((lengths[name] < 0).any() for name in names):
         raise InputError(f"{file.path}: a length scale is negative")
     return tuple(Modes(*pairs[name], lengths[name]) for name in names)
+
+
+def write_be_dat(path: Path, statistics: Statistics) -> None:
+    """Big-endian doubles, as WRFDA is built. The format has no place for the spacing, and its bins are whole rows."""
+    if statistics.shape is None or (statistics.bin_count > 1 and statistics.row_bins is None):
+        raise InputError(f"{path}: a be.dat needs the grid's size and each row's bin, which these statistics lack")
+    with atomic(path) as draft, draft.open("wb") as file:
+        for record in _records(statistics, statistics.shape):
+            marker = len(record).to_bytes(4, "big")
+            file.writelines((marker, record, marker))
+
+
+def _integers(values: object) -> bytes:
+    return np.asarray(values, ">i4").tobytes()
+
+
+def _reals(values: object) -> bytes:
+    return np.asarray(values, ">f8").tobytes()
+
+
+def _records(statistics: Statistics, shape: tuple[int, int]) -> Iterator[bytes]:
+    nz, bins = statistics.levels, statistics.bin_count
+    rows = np.zeros(shape[0], int) if statistics.row_bins is None else statistics.row_bins
+    columns = np.broadcast_to(rows.astype(np.int32)[:, None] + 1, shape)
+    yield _integers([*shape[::-1], nz])
+    yield _integers(ONE_BIN if bins == 1 else BINS_BY_LATITUDE)
+    yield _reals([-90, 90, 180 / bins])  # bounds in latitude and in height, which an analysis does not use
+    yield _reals([0, 20e3, 20e3])
+    yield _integers([bins * nz, bins])
+    yield b"".join(_integers(columns + bins * level) for level in range(nz))
+    yield _integers(columns)
+    if balance := statistics.balance:
+        yield from map(_reals, (balance.chi.T, balance.ps, balance.t.swapaxes(1, 2)))
+    names = [name.ljust(NAME_LENGTH).encode() for name in CONTROL_NAMES[statistics.cv_options]]
+    for name, modes in zip(names, statistics.modes):
+        yield from (name, _integers([len(modes.vectors), bins]), _reals(modes.vectors.T), _reals(modes.variances))
+        yield from (_reals(modes.binned_vectors.swapaxes(1, 2)), _reals(modes.binned_variances))
+    for name, modes in zip(names, statistics.modes):
+        yield from (name, _reals(modes.lengths))
