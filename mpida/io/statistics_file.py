@@ -18,26 +18,26 @@ from mpida.io.wrf.file import FILL_SIZE, open_netcdf
 FORMAT, VERSION = "mpida background-error statistics", 1
 NETCDF_SIGNATURES = (b"CDF", b"\x89HDF")
 UNITS = {5: ("m2 s-1", "m2 s-1", "K", "1", "Pa"), 7: ("m s-1", "m s-1", "K", "1", "Pa")}
+Layout = tuple[tuple[str, ...], str, str]
 
 # Name: dimensions, unit and description. The first table is for each control variable, and has Modes's names.
-_MODES = {
+_MODES: dict[str, Layout] = {
     "vectors": (("level", "mode"), "1", "eigenvectors of the vertical covariance"),
     "variances": (("mode",), "({})^2", "eigenvalues of the vertical covariance"),
     "binned_vectors": (("bin", "level", "mode"), "1", "eigenvectors in each bin"),
     "binned_variances": (("bin", "mode"), "({})^2", "eigenvalues in each bin"),
     "lengths": (("mode",), "m", "L of a horizontal correlation with the second moment of exp(-r^2 / 8 L^2)"),
 }
-_BALANCE = {
+_BALANCE: dict[str, Layout] = {
     "chi": (("bin", "level"), "1", "regression of velocity potential on stream function at its level"),
     "t": (("bin", "level", "psi_level"), "K s m-2", "regression of temperature on stream function"),
     "ps": (("bin", "psi_level"), "Pa s m-2", "regression of surface pressure on stream function"),
 }
-_OPTIONAL = {
+_OPTIONAL: dict[str, Layout] = {
     "eta": (("level",), "1", "eta of the half levels"),
     "latitude_edges": (("bin_edge",), "degrees_north", "latitudes between bins"),
     "row_bins": (("south_north",), "1", "bin of each row of the grid, from 0"),
 }
-Layout = tuple[tuple[str, ...], str, str]
 
 
 def is_be_dat(path: Path) -> bool:
