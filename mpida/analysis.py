@@ -15,6 +15,7 @@ from mpida.diagnostics.summary import summarise, write_summary
 from mpida.io.atomic import require_writable
 from mpida.io.results import write_reports
 from mpida.io.wrf.writer import write_state
+from mpida.perturbation import perturb
 from mpida.settings import Settings, load_settings, validate
 from mpida.variational.outer import solve
 
@@ -42,6 +43,8 @@ def analyse(config: Config = None, *, comm: Any = None) -> dict[str, Any]:
     with run_log(comm, files.reports / "mpida.log"):
         log.info(f"mpida {__version__} on {comm.size} rank{'s' * (comm.size > 1)}")
         comm.on_root(lambda: require_writable(files.analysis))
+        if settings.perturb.members:
+            return {"members": perturb(comm, settings)}
         problem = assemble(comm, settings, stopwatch)
         solution = solve(problem, stopwatch)
         with stopwatch("write analysis"):

@@ -5,14 +5,16 @@ import subprocess
 import sys
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 from tests import ranks
 
 SHARED = ranks.CHECKOUT.parent / "shared"
 
-# The same examples on every run, and no failure because a machine is busy.
-settings.register_profile("mpida", derandomize=True, deadline=None, database=None, max_examples=50)
+# The same examples on every run, and no failure because a machine is busy. Shrinking a failure can take minutes.
+settings.register_profile(
+    "mpida", derandomize=True, deadline=None, database=None, max_examples=50, phases=[Phase.explicit, Phase.generate]
+)
 settings.load_profile("mpida")
 
 

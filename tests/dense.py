@@ -77,3 +77,17 @@ def interpolation(obs, state):
 
 def kalman_increment(b, h, errors, departures):
     return b @ h.T @ np.linalg.solve(h @ b @ h.T + np.diag(errors**2), departures)
+
+
+def cubic(fine, coarse):
+    """Keys's cubic convolution with a = -1/2, between the centres of cells that cover the same line."""
+    position = (np.arange(fine) + 0.5) * coarse / fine - 0.5
+    s = np.abs(position[:, None] - np.arange(-2, coarse + 2))
+    weights = np.where(s < 1, 1.5 * s**3 - 2.5 * s**2 + 1, np.where(s < 2, -0.5 * s**3 + 2.5 * s**2 - 4 * s + 2, 0))
+    return weights @ np.eye(coarse)[np.clip(np.arange(-2, coarse + 2), 0, coarse - 1)]
+
+
+def refined(root, fine, coarse):
+    """S times a matrix whose rows are an increment on the coarse grid."""
+    spread = np.kron(cubic(fine[0], coarse[0]), cubic(fine[1], coarse[1]))
+    return np.tensordot(spread, root.reshape(spread.shape[1], -1, root.shape[1]), 1).reshape(-1, root.shape[1])

@@ -1,6 +1,7 @@
 """Real files, and WRFDA's answers."""
 
 import gzip
+import re
 
 import netCDF4
 import numpy as np
@@ -54,6 +55,16 @@ def test_prepbufr_agrees_with_wrfda_but_for_two_of_its_faults(case_tool, mpirun,
     lines = case_tool("compare", "formats/prepbufr", tmp_path).stdout.splitlines()
     misses = {line for line in lines if line.startswith("MISS")}
     assert misses == {"MISS ships: 267 of 329 values agree", "MISS metar: 928 of 1000 values agree"} and len(lines) > 10
+
+
+def test_generic_statistics_give_nearly_wrfdas_increments(case_tool, cases, tmp_path):
+    """Length scales that vary within a level are approximated, so the limits are 0.95 and 15%."""
+    from mpida import analyse
+
+    case_tool("stage", "haitang/cv3", tmp_path)
+    analyse(tmp_path / "namelist.input")
+    figures = re.findall(r"correlation (\S+), size (\S+)", case_tool("compare", "haitang/cv3", tmp_path).stdout)
+    assert len(figures) == 6 and all(float(c) >= 0.95 and abs(float(size) - 1) <= 0.15 for c, size in figures)
 
 
 def test_real_case_is_the_same_on_any_number_of_ranks(case_tool, on_ranks, tmp_path):

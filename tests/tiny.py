@@ -52,7 +52,7 @@ def outcomes(scenarios):
     found = {}
     for name, settings in scenarios.items():
         solution = solve(problem_of(settings), Stopwatch())
-        increment = whole(solution.analysis.geometry.domain, solution.increment)
+        increment = whole(solution.analysis.geometry.domain, solution.steps.at())
         found[name] = increment, gather_departures(world(), solution.departures)
     return found
 

@@ -1,11 +1,11 @@
 """From settings to a problem: read the inputs, and choose the factors of G."""
 
 import logging
+from functools import partial
 
-from mpida.assembly.covariance import load_statistics, tuning
+from mpida.assembly.covariance import Covariances
 from mpida.assembly.observations import load_observations
 from mpida.assembly.trajectory import load_trajectory
-from mpida.covariance.static import StaticRoot
 from mpida.decomposition.comm import Comm
 from mpida.diagnostics.memory import log_memory
 from mpida.diagnostics.stopwatch import Stopwatch
@@ -24,16 +24,10 @@ def assemble(comm: Comm, settings: Settings, stopwatch: Stopwatch) -> Problem:
         geometry = read_geometry(comm, files.background, time.analysis, time.tolerance)
         layout = geometry.domain.partition.layout
         log.info(f"{files.background}: {geometry.grid}, in {layout[1]} x {layout[0]} tiles")
-        statistics = comm.on_root(lambda: load_statistics(settings.covariance, geometry.grid))
-        log_memory(geometry, statistics, settings)
+        covariances = Covariances(settings.covariance, settings.loop, geometry)
+        log_memory(geometry, covariances.grids, covariances.statistics, settings)
         background = read_state(files.background, geometry, time.analysis, time.tolerance)
         trajectory = load_trajectory(settings, background)
     with stopwatch("read observations"):
         observer = Observer(load_observations(settings, background, trajectory), settings.operators, settings.quality)
-    return Problem(
-        settings,
-        background,
-        trajectory,
-        observer,
-        lambda loop: StaticRoot(statistics, tuning(settings.covariance, loop), background),
-    )
+    return Problem(settings, background, trajectory, observer, partial(covariances.root, background))

@@ -1,35 +1,121 @@
-"""Which B, and how it is tuned."""
+"""Which B each outer loop has, on which grid, and how it is tuned."""
 
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from mpida.covariance import adapt
 from mpida.covariance.builtin import builtin_statistics
-from mpida.covariance.static import Tuning
+from mpida.covariance.generic import generic_statistics
+from mpida.covariance.regridded import on_grid_of
+from mpida.covariance.root import Root
+from mpida.covariance.static import StaticRoot, Tuning
 from mpida.covariance.statistics import Statistics
 from mpida.errors import InputError
-from mpida.grid.geometry import Grid
-from mpida.io.be_dat import read_be_dat
+from mpida.grid.geometry import Geometry, Grid
+from mpida.grid.regrid import coarse_geometry, coarse_shape, state_on
+from mpida.grid.state import State
+from mpida.io.be_cv3 import is_cv3, read_cv3
+from mpida.io.statistics_file import read_statistics
 from mpida.settings.schema import CONTROLS, Covariance, Loop
 
+log = logging.getLogger("mpida")
 
-def load_statistics(settings: Covariance, grid: Grid) -> Statistics:
-    if settings.source == "builtin":
-        return builtin_statistics(grid)
-    statistics = read_be_dat(settings.file)
+SAME_SPACING = 0.05  # an inner grid's spacing is the background's times a ratio of whole numbers of points
+GAUSSIAN_ORDER = 6  # of the filter for cv_options 3, whose own is close to a Gaussian
+
+
+def inner_geometry(geometry: Geometry, loop: Loop) -> Geometry:
+    """Collective."""
+    full = geometry.grid.shape
+    shape = (loop.inner_points[1], loop.inner_points[0]) if loop.inner_points else coarse_shape(full, loop.inner_ratio)
+    if shape == full:
+        return geometry
+    try:
+        if shape[0] > full[0] or shape[1] > full[1]:
+            raise InputError(f"it is finer than the background's, {geometry.grid}")
+        return coarse_geometry(geometry, shape)
+    except InputError as error:
+        raise InputError(f"the inner grid of {shape[1]} x {shape[0]} points cannot be used: {error}") from error
+
+
+class Covariances:
+    """Every loop's inner grid and statistics, which are checked before any work is done. Collective."""
+
+    def __init__(self, settings: Covariance, loops: tuple[Loop, ...], geometry: Geometry) -> None:
+        self.settings, self.loops = settings, loops
+        self.grids = [inner_geometry(geometry, loop) for loop in loops]
+        self.statistics = geometry.domain.comm.on_root(
+            lambda: [load_statistics(settings, loop, inner.grid) for loop, inner in zip(loops, self.grids)]
+        )
+
+    def root(self, background: State, loop: Loop) -> Root:
+        number = self.loops.index(loop)
+        statistics = self.statistics[number]
+        static = StaticRoot(
+            statistics, tuning(self.settings, loop, statistics), state_on(background, self.grids[number])
+        )
+        return on_grid_of(static, background.geometry)
+
+
+def load_statistics(settings: Covariance, loop: Loop, grid: Grid) -> Statistics:
+    path = loop.covariance_file or settings.file
+    if settings.source == "builtin" and not loop.covariance_file:
+        statistics = builtin_statistics(grid)
+    elif is_cv3(path):
+        statistics = generic_statistics(
+            read_cv3(path), grid, [loop.depth_scale.get(name, 1.0) for name in CONTROLS[:4]]
+        )
+    else:
+        statistics = _fitted(read_statistics(path), path, settings, grid)
     if settings.cv_options not in (None, statistics.cv_options):
-        raise InputError(f"{settings.file}: it is for cv_options {statistics.cv_options}, not {settings.cv_options}")
-    if statistics.shape and (statistics.shape, statistics.levels) != (grid.shape, len(grid.vertical)):
-        made_for = f"{statistics.shape[1]} x {statistics.shape[0]} x {statistics.levels} points"
-        raise InputError(f"{settings.file}: it is for another grid: {made_for}, not {grid}")
+        raise InputError(f"{path}: it is for cv_options {statistics.cv_options}, not {settings.cv_options}")
+    if loop.depth_scale and statistics.cv_options != 3:
+        raise InputError(f"{path}: depth_scale needs statistics for cv_options 3")
     return statistics
 
 
-def tuning(settings: Covariance, loop: Loop) -> Tuning:
+def _fitted(statistics: Statistics, path: Path, settings: Covariance, grid: Grid) -> Statistics:
+    eta, spacing = grid.vertical.eta_half, float(np.sqrt(grid.projection.dx * grid.projection.dy))
+    same_size = (statistics.shape, statistics.levels) == (grid.shape, len(eta))
+    if statistics.spacing is None and not same_size and not settings.interpolate and statistics.shape:
+        made_for = f"{statistics.shape[1]} x {statistics.shape[0]} x {statistics.levels} points"
+        raise InputError(
+            f"{path}: it is for another grid: {made_for}, not {grid}; if the spacing is the same, set interpolate"
+        )
+    if statistics.spacing and abs(statistics.spacing / spacing - 1) > SAME_SPACING and not settings.rescale:
+        raise InputError(
+            f"{path}: it is for a spacing of {statistics.spacing / 1e3:g} km, not {spacing / 1e3:g} km; "
+            "set rescale to keep its length scales in metres"
+        )
+    statistics = adapt.with_spacing(statistics if same_size else adapt.without_rows(statistics), spacing)
+    if statistics.latitude and statistics.latitude * grid.projection.anchor[2] < 0:
+        log.info(f"{path}: mirrored from the other hemisphere")
+        statistics = adapt.mirrored(statistics)
+    old = statistics.eta if statistics.eta is not None else np.array(settings.levels[: statistics.levels])
+    if (len(old) == len(eta) and np.allclose(old, eta, atol=1e-4)) or (len(old) == 0 and statistics.levels == len(eta)):
+        return statistics
+    if len(old) != statistics.levels or not (np.diff(old) < 0).all():
+        raise InputError(
+            f"{path}: to interpolate it, give its {statistics.levels} falling eta values as levels (be_eta)"
+        )
+    log.info(f"{path}: interpolated from its {len(old)} levels")
+    return adapt.on_levels(statistics, old, eta)
+
+
+def tuning(settings: Covariance, loop: Loop, statistics: Statistics) -> Tuning:
     if not any(settings.retained_variance.get(name, 1) for name in CONTROLS):
         raise InputError("retained_variance is 0 for every control variable, which leaves nothing to analyse")
+    generic = statistics.cv_options == 3
     return Tuning(
-        retained=tuple(settings.retained_variance.get(name, 99.0) for name in CONTROLS),
+        retained=tuple(100.0 if generic else settings.retained_variance.get(name, 99.0) for name in CONTROLS),
         deviation=tuple(loop.deviation_scale.get(name, 1.0) for name in CONTROLS),
         length=tuple(loop.length_scale.get(name, 1.0) for name in CONTROLS),
         balance={CONTROLS.index(name): factor for name, factor in settings.balance_scale.items()},
-        order=settings.passes // 2,
-        binned_balance=settings.binned_balance or settings.source == "builtin",
-        binned_modes=settings.binned_modes,
+        order=GAUSSIAN_ORDER if generic else settings.passes // 2,
+        binned_balance=settings.binned_balance
+        or generic
+        or (settings.source == "builtin" and not loop.covariance_file),
+        binned_modes=settings.binned_modes or generic,
     )

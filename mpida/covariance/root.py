@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from mpida.arrays import Array
+from mpida.covariance.control import Block
 from mpida.grid.geometry import Geometry
 from mpida.grid.increment import Nodes, layer_count
 from mpida.linear.operator import Operator
@@ -16,6 +17,8 @@ class Root(Protocol):
     """A square root U of B: from a control vector to an increment on `geometry`."""
 
     geometry: Geometry
+    blocks: Sequence[Block]
+    varies: bool  # whether the increment differs from slot to slot
 
     def at(self, wanted: Wanted) -> Operator:
         """U, computed only at these nodes, one set after another. Collective."""

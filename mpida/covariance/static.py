@@ -1,20 +1,22 @@
 """The static covariance of WRFDA's cv_options 5 and 7: U = humidity . balance and modes . recursive filter."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from mpida.arrays import Array
+from mpida.covariance.control import Block
 from mpida.covariance.recursive_filter import RecursiveFilter
 from mpida.covariance.root import Wanted, timeless
 from mpida.covariance.statistics import Balance, Statistics
-from mpida.covariance.synthesis import Synthesis
+from mpida.covariance.synthesis import synthesis
 from mpida.decomposition.domain import Halo
 from mpida.grid.increment import Nodes, layer_count, layers_of
 from mpida.grid.state import State
 from mpida.grid.thermodynamics import saturation_humidity
-from mpida.linear.operator import Operator, Scaling
+from mpida.linear.operator import Operator, Reshape, Scaling
 
 WIND1, WIND2, TEMPERATURE, HUMIDITY, PRESSURE = range(5)
 # Planes that enter the same layer lie side by side, which keeps the spans of Synthesis short.
@@ -35,6 +37,8 @@ class Tuning:
 
 
 class StaticRoot:
+    varies = False
+
     def __init__(self, statistics: Statistics, tuning: Tuning, background: State) -> None:
         self.geometry, self._background = background.geometry, background
         geometry, domain = self.geometry, self.geometry.domain
@@ -46,6 +50,9 @@ class StaticRoot:
         present, inverse = np.unique(bins * (tuning.binned_balance or tuning.binned_modes), return_inverse=True)
         self._bins = inverse.reshape(bins.shape)
         self._matrices = np.stack([_matrix(statistics, tuning, counts, b) for b in present])
+        self._log_pressure = statistics.log_pressure
+        profiles = _profiles(statistics, replace(tuning, binned_modes=False), counts, 0)
+        self.blocks: Sequence[Block] = [Block("Jb", geometry, np.vstack([profiles[c] for c in range(5)]), lengths)]
         # Weighting by the root of a cell's area makes the control variable white on the sphere.
         self._smoothing: Operator = RecursiveFilter(domain, lengths, tuning.order, geometry.map_factor)
         if self._slopes:
@@ -55,23 +62,29 @@ class StaticRoot:
         return timeless(self._at, wanted)
 
     def _at(self, nodes: Nodes) -> Operator:
-        synthesis = Synthesis(self.geometry, self._matrices, self._bins, self._slopes, nodes)
-        return saturation(self._background, nodes) @ synthesis @ self._smoothing
+        root = synthesis(self.geometry, self._matrices, self._bins, self._slopes, nodes) @ self._smoothing
+        background, inner = self._background, self.geometry.domain.inner
+        if self._log_pressure:
+            root = _times("ps", lambda at: background.ps[None, *inner][at], nodes, self.geometry.levels) @ root
+        # The control variable is q over the background's saturation value.
+        t, p = background.t[:, *inner], background.p[:, *inner]
+        return _times("q", lambda at: saturation_humidity(t[at], p[at]), nodes, self.geometry.levels) @ root
 
 
-def saturation(background: State, nodes: Nodes) -> Operator:
-    """From pseudo relative humidity, q over the background's saturation value, to q."""
-    humid, level, row, column = nodes.select(layers_of("q", background.geometry.levels))
-    rows, columns = background.geometry.domain.inner
-    at = level, row + rows.start, column + columns.start
-    return Scaling((len(nodes),), saturation_humidity(background.t[at], background.p[at]), humid)
+def _times(name: str, factor: Callable[[Any], Array], nodes: Nodes, levels: int) -> Operator:
+    """Multiplies one field by a factor, given as a function of indices (level, row, column) into the tile."""
+    layers = layers_of(name, levels)
+    if nodes.whole:
+        shape = (*nodes.shape, layer_count(levels))
+        scaling = Scaling(shape, np.ascontiguousarray(np.moveaxis(factor(...), 0, -1)), (..., layers))
+        return Reshape(shape, (len(nodes),)) @ scaling @ Reshape.flat(shape)
+    node, *at = nodes.select(layers)
+    return Scaling((len(nodes),), factor(tuple(at)), node)
 
 
-def _matrix(statistics: Statistics, tuning: Tuning, counts: list[int], bin_: int) -> Array:
-    """Synthesis's matrix for one bin."""
-    levels = statistics.levels
-    ends = np.cumsum([counts[c] for c in PLANE_ORDER])
-    fields = {}  # each control variable's profile, as a matrix (levels, planes)
+def _profiles(statistics: Statistics, tuning: Tuning, counts: list[int], bin_: int) -> dict[int, Array]:
+    """For each control variable, the matrix (levels, planes) that gives its profile."""
+    ends, fields = np.cumsum([counts[c] for c in PLANE_ORDER]), {}
     for c, end in zip(PLANE_ORDER, ends):
         modes = statistics.modes[c]
         vectors = modes.binned_vectors[bin_] if tuning.binned_modes else modes.vectors
@@ -79,9 +92,14 @@ def _matrix(statistics: Statistics, tuning: Tuning, counts: list[int], bin_: int
         fields[c] = np.zeros((len(vectors), ends[-1]))
         deviations = tuning.deviation[c] * np.sqrt(np.maximum(variances, 0))
         fields[c][:, end - counts[c] : end] = (vectors * deviations)[:, : counts[c]]
+    return fields
 
-    slopes = 0 if statistics.balance is None else ends[1]
-    matrix = np.zeros((layer_count(levels), 2 * slopes + ends[-1]))
+
+def _matrix(statistics: Statistics, tuning: Tuning, counts: list[int], bin_: int) -> Array:
+    """Synthesis's matrix for one bin."""
+    levels, fields = statistics.levels, _profiles(statistics, tuning, counts, bin_)
+    slopes = 0 if statistics.balance is None else counts[WIND1] + counts[WIND2]
+    matrix = np.zeros((layer_count(levels), 2 * slopes + sum(counts)))
     u, v, t, q, ps = (matrix[layers_of(name, levels)] for name in ("u", "v", "t", "q", "ps"))
     values = np.s_[:, 2 * slopes :]
     t[values], q[values], ps[values] = fields[TEMPERATURE], fields[HUMIDITY], fields[PRESSURE]

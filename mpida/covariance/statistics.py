@@ -67,10 +67,11 @@ class Statistics:
     spacing: float | None = None  # m
     eta: Array | None = None  # of the half levels
     latitude: float | None = None  # of its middle
+    log_pressure: bool = False  # whether the last control variable is the logarithm of surface pressure
 
     @property
     def cv_options(self) -> int:
-        return 7 if self.balance is None else 5
+        return 3 if self.log_pressure else 7 if self.balance is None else 5
 
     @property
     def levels(self) -> int:

@@ -4,23 +4,29 @@ A column's vector is [d/dx of the first planes, d/dy of the same planes, all pla
 into one layer of the increment. Rows are mostly zero, and only the span between their first and last entry is used.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from mpida.arrays import Array
 from mpida.grid.geometry import Geometry
-from mpida.grid.increment import Nodes
+from mpida.grid.increment import PROFILES, Nodes, layers_of
 from mpida.linear.compiled import inlined, kernel
-from mpida.linear.lanes import WIDTH, load, padded, spread, store, total
+from mpida.linear.lanes import WIDTH, leading, load, padded, spread, store, total
 from mpida.linear.operator import Operator
 
 
-class Synthesis(Operator):
+def synthesis(geometry: Geometry, matrices: Array, bins: Array, slopes: int, nodes: Nodes) -> Operator:
     """`matrices` is shaped (bins, layers, 2 slopes + planes), and `bins` (rows, columns) picks one for each column.
 
     The first `slopes` planes need a fresh halo. At the domain's edge a derivative is that of the next point in.
     """
+    return (WholeSynthesis if nodes.whole else Synthesis)(geometry, matrices, bins, slopes, nodes)
+
+
+class Synthesis(Operator):
+    """A short dot product for each node."""
 
     def __init__(self, geometry: Geometry, matrices: Array, bins: Array, slopes: int, nodes: Nodes) -> None:
         domain, projection = geometry.domain, geometry.grid.projection
@@ -52,32 +58,108 @@ class Synthesis(Operator):
         return self._x
 
 
+class WholeSynthesis(Synthesis):
+    """Where every node is wanted, matrix products are faster: one a field, on some hundred columns at a time."""
+
+    CHUNK = 512
+
+    def __init__(self, geometry: Geometry, matrices: Array, bins: Array, slopes: int, nodes: Nodes) -> None:
+        super().__init__(geometry, matrices, bins, slopes, nodes)
+        rows, first, last, self._bins = self._matrix
+        fields = [layers_of(name, geometry.levels) for name in (*PROFILES, "ps")]
+        self._blocks = [(layers, slice(first[layers].min(), last[layers].max())) for layers in fields]
+        self._vectors = np.zeros((self.CHUNK, rows.shape[2]))
+
+    def _products(self, start: int, count: int) -> Iterator[tuple[Any, Array, slice, slice]]:
+        """(columns, matrix, layers, span) within a chunk."""
+        bins = self._bins[start : start + count]
+        for bin_ in np.unique(bins) if len(self._matrix[0]) > 1 else [0]:
+            columns = np.flatnonzero(bins == bin_) if len(self._matrix[0]) > 1 else slice(count)
+            yield from ((columns, self._matrix[0][bin_, layers, span], layers, span) for layers, span in self._blocks)
+
+    def apply(self, x: Array) -> Array:
+        y = self._y.reshape(len(self._bins), -1)
+        for start in range(0, len(y), self.CHUNK):
+            out = y[start : start + self.CHUNK]
+            _gather_all(x, self._stencil, start, self._vectors[: len(out)])
+            for columns, matrix, layers, span in self._products(start, len(out)):
+                out[columns, layers] = self._vectors[columns, span] @ matrix.T
+        return self._y
+
+    def adjoint(self, y: Array) -> Array:
+        self._x[:], y = 0.0, y.reshape(len(self._bins), -1)
+        for start in range(0, len(y), self.CHUNK):
+            given, self._vectors[:] = y[start : start + self.CHUNK], 0.0
+            for columns, matrix, layers, span in self._products(start, len(given)):
+                self._vectors[columns, span] += given[columns, layers] @ matrix
+            _scatter_all(self._x, self._stencil, start, self._vectors[: len(given)])
+        return self._x
+
+
 @inlined
-def _neighbours(x: Any, j: int, i: int) -> tuple[int, int, int, int, int]:
-    """Where the planes of a column start in x, and those to its west, east, south and north."""
+def _neighbours(x: Any, stencil: Any, n: int) -> tuple[int, int, int, int, int, float, float]:
+    """Where column n's planes start in x, those to its west, east, south and north, and the derivatives' factors."""
+    (j0, i0, _, nx), along_x, along_y, _ = stencil
     rows, columns, planes = x.shape
+    j, i = j0 + n // nx, i0 + n % nx
     jc, ic = min(max(j, 1), rows - 2), min(max(i, 1), columns - 2)
-    middle_x, middle_y = (j * columns + ic) * planes, (jc * columns + i) * planes
-    step = columns * planes
-    return (j * columns + i) * planes, middle_x - planes, middle_x + planes, middle_y - step, middle_y + step
+    here, in_row, in_column, step = (
+        (j * columns + i) * planes,
+        (j * columns + ic) * planes,
+        (jc * columns + i) * planes,
+        columns * planes,
+    )
+    return here, in_row - planes, in_row + planes, in_column - step, in_column + step, along_x[j, i], along_y[j, i]
+
+
+@inlined
+def _gather(x: Any, stencil: Any, n: int, vector: Any, at: int) -> None:
+    """Column n's vector, written from `at`."""
+    here, west, east, south, north, by_x, by_y = _neighbours(x, stencil, n)
+    slopes = stencil[3]
+    for m in range(0, slopes, WIDTH):  # each of these loops overwrites the overrun of the one before
+        store(vector, at + m, (load(x, east + m) - load(x, west + m)) * spread(by_x))
+    for m in range(0, slopes, WIDTH):
+        store(vector, at + slopes + m, (load(x, north + m) - load(x, south + m)) * spread(by_y))
+    for m in range(0, x.shape[2], WIDTH):
+        store(vector, at + 2 * slopes + m, load(x, here + m))
+
+
+@inlined
+def _scatter(x: Any, stencil: Any, n: int, vector: Any, at: int) -> None:
+    """The adjoint of `_gather`, added to x."""
+    here, west, east, south, north, by_x, by_y = _neighbours(x, stencil, n)
+    slopes = stencil[3]
+    for m in range(0, x.shape[2], WIDTH):
+        store(x, here + m, load(x, here + m) + load(vector, at + 2 * slopes + m))
+    for m in range(0, slopes, WIDTH):
+        dx = leading(load(vector, at + m), slopes - m) * spread(by_x)
+        dy = leading(load(vector, at + slopes + m), slopes - m) * spread(by_y)
+        store(x, east + m, load(x, east + m) + dx)
+        store(x, west + m, load(x, west + m) - dx)
+        store(x, north + m, load(x, north + m) + dy)
+        store(x, south + m, load(x, south + m) - dy)
+
+
+@kernel
+def _gather_all(x: Any, stencil: Any, start: int, vectors: Any) -> None:
+    for n in range(len(vectors)):
+        _gather(x, stencil, start + n, vectors, n * vectors.shape[1])
+
+
+@kernel
+def _scatter_all(x: Any, stencil: Any, start: int, vectors: Any) -> None:
+    for n in range(len(vectors)):
+        _scatter(x, stencil, start + n, vectors, n * vectors.shape[1])
 
 
 @kernel
 def _synthesise(x: Any, stencil: Any, matrix: Any, nodes: Any, column: Any, y: Any) -> None:
-    (j0, i0, ny, nx), along_x, along_y, slopes = stencil
-    rows, first, last, bins = matrix
-    starts, layers = nodes
-    for n in range(ny * nx):
+    (rows, first, last, bins), (starts, layers) = matrix, nodes
+    for n in range(len(bins)):
         if starts[n] == starts[n + 1]:
             continue
-        j, i = j0 + n // nx, i0 + n % nx
-        here, west, east, south, north = _neighbours(x, j, i)
-        for m in range(0, slopes, WIDTH):  # each of these overwrites the overrun of the one before
-            store(column, m, (load(x, east + m) - load(x, west + m)) * spread(along_x[j, i]))
-        for m in range(0, slopes, WIDTH):
-            store(column, slopes + m, (load(x, north + m) - load(x, south + m)) * spread(along_y[j, i]))
-        for m in range(0, x.shape[2], WIDTH):
-            store(column, 2 * slopes + m, load(x, here + m))
+        _gather(x, stencil, n, column, 0)
         for node in range(np.uint64(starts[n]), np.uint64(starts[n + 1])):
             layer = layers[node]
             row, value = (bins[n] * rows.shape[1] + layer) * rows.shape[2], spread(0.0)
@@ -89,12 +171,9 @@ def _synthesise(x: Any, stencil: Any, matrix: Any, nodes: Any, column: Any, y: A
 @kernel
 def _analyse(x: Any, stencil: Any, matrix: Any, nodes: Any, column: Any, y: Any) -> None:
     """The adjoint of `_synthesise`."""
-    (j0, i0, ny, nx), along_x, along_y, slopes = stencil
-    rows, first, last, bins = matrix
-    starts, layers = nodes
+    (rows, first, last, bins), (starts, layers) = matrix, nodes
     x[:] = 0.0
-    flat = x.reshape(-1)
-    for n in range(ny * nx):
+    for n in range(len(bins)):
         if starts[n] == starts[n + 1]:
             continue
         column[:] = 0.0
@@ -103,13 +182,4 @@ def _analyse(x: Any, stencil: Any, matrix: Any, nodes: Any, column: Any, y: Any)
             row, value = (bins[n] * rows.shape[1] + layer) * rows.shape[2], spread(y[node])
             for m in range(first[layer], last[layer], WIDTH):
                 store(column, m, load(column, m) + load(rows, row + m) * value)
-        j, i = j0 + n // nx, i0 + n % nx
-        here, west, east, south, north = _neighbours(x, j, i)
-        for m in range(0, x.shape[2], WIDTH):
-            store(x, here + m, load(x, here + m) + load(column, 2 * slopes + m))
-        for m in range(slopes):
-            dx, dy = along_x[j, i] * column[m], along_y[j, i] * column[slopes + m]
-            flat[east + m] += dx
-            flat[west + m] -= dx
-            flat[north + m] += dy
-            flat[south + m] -= dy
+        _scatter(x, stencil, n, column, 0)

@@ -63,7 +63,7 @@ def _order_result(name: str, order: float) -> Result:
 def check_problem(problem: Problem) -> Iterator[Result]:
     comm = problem.comm
     for number, loop in enumerate(problem.settings.loop, 1):
-        linear = problem.linearise(problem.compare(problem.background, None, loop), loop, None)
+        linear = problem.linearise(problem.compare(problem.background, None, loop), loop)
         g = linear.cost.g
         if not comm.sum(len(linear.rows)):
             yield Result(f"loop {number}", "no usable observation, so nothing to test", False)

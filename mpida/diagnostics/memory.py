@@ -1,6 +1,7 @@
 """An estimate of the memory that an analysis will need, made before it is allocated."""
 
 import logging
+from math import prod
 
 from mpida.covariance.statistics import Statistics
 from mpida.grid.geometry import Geometry
@@ -14,24 +15,30 @@ PER_FILE_BYTE = 8.0  # bytes of table, Jacobian and reports for each byte of an 
 VALUES_PER_FILE_BYTE = 1 / 120
 
 
-def estimate(geometry: Geometry, statistics: Statistics, settings: Settings) -> dict[str, float]:
+def estimate(
+    geometry: Geometry, grids: list[Geometry], statistics: list[Statistics], settings: Settings
+) -> dict[str, float]:
     """Bytes on this rank, by use, if observations are spread evenly."""
     columns = geometry.domain.window_shape[0] * geometry.domain.window_shape[1]
     retained = settings.covariance.retained_variance
-    planes = sum(modes.count(retained.get(name, 99.0)) for name, modes in zip(CONTROLS, statistics.modes))
+    control = max(
+        prod(inner.domain.window_shape)
+        * sum(m.count(retained.get(name, 99.0)) for name, m in zip(CONTROLS, each.modes))
+        for inner, each in zip(grids, statistics)
+    )
     size = (
         sum(path.stat().st_size for path in settings.files.observations if path.is_file()) / geometry.domain.comm.size
     )
     kept = max(loop.iterations for loop in settings.loop) * settings.solver.reorthogonalise
     return {
         "program": PROGRAM,
-        "grid": 8.0 * columns * (FIELDS * geometry.levels + 3 * planes),
+        "grid": 8.0 * (columns * FIELDS * geometry.levels + 3 * control),
         "observations": PER_FILE_BYTE * size,
-        "earlier gradients, at most": 8.0 * kept * min(2 * VALUES_PER_FILE_BYTE * size, columns * planes),
+        "earlier gradients, at most": 8.0 * kept * min(2 * VALUES_PER_FILE_BYTE * size, control),
     }
 
 
-def log_memory(geometry: Geometry, statistics: Statistics, settings: Settings) -> None:
-    parts = estimate(geometry, statistics, settings)
+def log_memory(geometry: Geometry, grids: list[Geometry], statistics: list[Statistics], settings: Settings) -> None:
+    parts = estimate(geometry, grids, statistics, settings)
     detail = ", ".join(f"{use} {size / 1e6:.0f}" for use, size in parts.items() if size)
     log.info(f"Memory needed: about {sum(parts.values()) / 1e6:.0f} MB a rank ({detail})")

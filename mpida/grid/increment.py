@@ -40,11 +40,12 @@ class Nodes:
     shape: tuple[int, int]  # of the tile
     starts: Array  # the nodes of column n, counted along the tile's rows, are starts[n]:starts[n + 1]
     layer: Array  # uint16
+    whole: bool = False  # whether they are every layer of every column
 
     @classmethod
     def everywhere(cls, shape: tuple[int, int], layers: int) -> "Nodes":
         columns = shape[0] * shape[1]
-        return cls(shape, np.arange(columns + 1) * layers, np.tile(np.arange(layers, dtype=np.uint16), columns))
+        return cls(shape, np.arange(columns + 1) * layers, np.tile(np.arange(layers, dtype=np.uint16), columns), True)
 
     def __len__(self) -> int:
         return len(self.layer)

@@ -173,5 +173,5 @@ def state_on(state: State, target: Geometry) -> State:
     if target is state.geometry:
         return state
     names = ("u", "v", "t", "q", "p", "z_full", "ps", "mu")
-    fields = (_carried(getattr(state, name), state.geometry, target.grid, target.domain.window) for name in names)
-    return State(target, state.time, *fields)
+    fields = {name: _carried(getattr(state, name), state.geometry, target.grid, target.domain.window) for name in names}
+    return replace(state, geometry=target, given={}, **fields)  # type: ignore[arg-type]

@@ -41,7 +41,7 @@ def write_reports(files: Files, solution: Solution) -> None:
     def write() -> None:
         write_cost_and_gradient(files.reports, solution.minimisations)
         write_jo(files.reports, loops)
-        write_statistics(files.reports, loops, solution.steps)
+        write_statistics(files.reports, loops, solution.changes)
         write_feedback(files.reports / "feedback.h5", loops)
         for number, loop in enumerate(loops if files.listings else [], 1):
             write_listing(files.reports, number, loop)

@@ -81,6 +81,19 @@ def spread(_: Any, scalar: Any) -> Any:
 
 
 @intrinsic
+def leading(_: Any, value: Any, count: Any) -> Any:
+    """The first `count` lanes, and zeros after them."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(64), WIDTH)
+        bound = _shuffle(builder, builder.insert_element(ir.Constant(integers, None), args[1], _INDEX(0)), [0] * WIDTH)
+        kept = builder.icmp_signed("<", ir.Constant(integers, list(range(WIDTH))), bound)
+        return builder.select(kept, args[0], ir.Constant(_VECTOR, None))
+
+    return _LANES(_LANES, types.int64), build
+
+
+@intrinsic
 def total(_: Any, value: Any) -> Any:
     """The sum of the lanes."""
 

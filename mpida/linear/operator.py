@@ -73,6 +73,22 @@ class Scaling(Operator):
         return self.apply(y)
 
 
+class Reshape(Operator):
+    def __init__(self, domain: Shape, range_: Shape) -> None:
+        self.domain, self.range = domain, range_
+
+    @classmethod
+    def flat(cls, shape: Shape) -> "Reshape":
+        """From a flat vector to this shape."""
+        return cls((prod(shape),), shape)
+
+    def apply(self, x: Array) -> Array:
+        return x.reshape(self.range)
+
+    def adjoint(self, y: Array) -> Array:
+        return y.reshape(self.domain)
+
+
 class Diagonal(Operator):
     """Block-diagonal, on flat vectors: each block acts on its own stretch."""
 

@@ -72,7 +72,12 @@ class Covariance:
 
     source: str = setting("file", "Statistics from `file`, or the built-in ones.", choices=("file", "builtin"))
     file: Path = setting(Path("be.dat"), "The statistics.")
-    cv_options: int | None = setting(None, "If set, the file must be of this kind.", choices=(5, 7))
+    cv_options: int | None = setting(None, "If set, the file must be of this kind.", choices=(3, 5, 7))
+    interpolate: bool = setting(False, "Take a be.dat, which does not record its spacing, on a grid of another size.")
+    levels: tuple[float, ...] = setting(
+        (), "The eta of a be.dat's half levels, if they are not the background's.", minimum=0, maximum=1
+    )
+    rescale: bool = setting(False, "Take statistics of another spacing, keeping their length scales in metres.")
     passes: int = setting(6, "Passes of the recursive filter in B, half of them in U.", choices=(2, 4, 6, 8, 10, 12))
     retained_variance: dict[str, float] = setting(
         {},
@@ -202,6 +207,21 @@ class Loop:
     length_scale: dict[str, float] = setting(
         {}, "Factors on B's horizontal length scales, by control variable.", keys=_controls, minimum=0
     )
+    depth_scale: dict[str, float] = setting(
+        {}, "With `cv_options` 3: factors on the depth of vertical correlations.", keys=lambda: CONTROLS[:4], above=0
+    )
+    inner_ratio: float = setting(1.0, "The inner loop's grid spacing over the background's.", minimum=1)
+    inner_points: tuple[int, ...] = setting((), "Or the inner grid's mass points along x and y.", minimum=3)
+    covariance_file: Path | None = setting(None, "This loop's own statistics. Unset: those of `[covariance]`.")
+    new_background: bool = setting(False, "Take the analysis so far as the background, so that Jb starts from 0.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Perturb:
+    """Members drawn from the first loop's B, written beside the analysis's path with the ending `_randomcv.eNNN`."""
+
+    members: int = setting(0, "If not 0, `mpida analyse` draws so many and makes no analysis.", minimum=0)
+    seed: int = setting(0, "The same seed gives the same members.", minimum=0, maximum=2**63 - 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -239,5 +259,6 @@ class Settings:
     quality: Quality = setting(Quality(), "")
     solver: Solver = setting(Solver(), "")
     output: Output = setting(Output(), "")
+    perturb: Perturb = setting(Perturb(), "")
     loop: tuple[Loop, ...] = setting((Loop(),), "")
     pseudo: tuple[Pseudo, ...] = setting((), "")

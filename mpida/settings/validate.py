@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from mpida.settings.build import Builder
 from mpida.settings.entries import entries
 from mpida.settings.messages import brief, raise_problems, suggestion
-from mpida.settings.schema import Covariance, Files, Quality, Refractivity, Settings, Time
+from mpida.settings.schema import Covariance, Files, Loop, Quality, Refractivity, Settings, Time
 
 Root = TypeVar("Root")
 
@@ -67,12 +67,18 @@ def _blacklist_is_well_formed(quality: Quality) -> Iterator[str]:
             )
 
 
+def _one_inner_grid(loop: Loop) -> Iterator[str]:
+    if loop.inner_points and (len(loop.inner_points) != 2 or loop.inner_ratio not in (1, None)):
+        yield "loop.inner_points: expected two numbers, and no inner_ratio beside them"
+
+
 # By the class they apply to. They run after other problems too, and so may meet None in place of a bad value.
 CROSS_CHECKS: dict[type, list[Callable[[Any], Iterator[str]]]] = {
     Settings: [_some_loop, _inputs_are_kept],
     Files: [_slots_match],
     Quality: [_blacklist_is_well_formed],
     Refractivity: [_three_layers],
+    Loop: [_one_inner_grid],
     Time: [_window_in_order],
 }
 

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from mpida.arrays import Array
-from mpida.covariance.root import increment_of
 from mpida.diagnostics.changes import change_statistics
 from mpida.diagnostics.consistency import degrees_of_freedom
 from mpida.diagnostics.levels import LevelStatistics
@@ -20,6 +19,7 @@ from mpida.variational.history import Minimisation
 from mpida.variational.inner import minimise
 from mpida.variational.problem import Linearisation, Problem
 from mpida.variational.robust import minimise_huber, weighted
+from mpida.variational.steps import Steps
 
 log = logging.getLogger("mpida")
 
@@ -29,34 +29,36 @@ class Solution:
     """One rank's part of an analysis, as the outer loops build it."""
 
     analysis: State
-    increment: Array = field(default_factory=lambda: np.zeros(()))  # on the tile, before humidity is limited
-    control: Array | None = None
+    steps: Steps = field(default_factory=Steps)
     departures: list[Departures] = field(default_factory=list)
     minimisations: list[Minimisation] = field(default_factory=list)
-    steps: list[dict[str, LevelStatistics]] = field(default_factory=list)  # each loop's change; on rank 0 only
+    changes: list[dict[str, LevelStatistics]] = field(default_factory=list)  # by each loop; on rank 0 only
 
 
 def solve(problem: Problem, stopwatch: Stopwatch) -> Solution:
     """Gauss-Newton: linearise about the guess, minimise, add the step. Collective."""
     settings, so_far = problem.settings, Solution(problem.background)
+    steps = so_far.steps
     with stopwatch("innovations"):
         comparison = problem.compare(so_far.analysis, None, settings.loop[0])
     for number, (loop, following) in enumerate(zip(settings.loop, [*settings.loop[1:], None]), 1):
         log.info(f"Outer loop {number} of {len(settings.loop)}")
         with stopwatch("linearisation"):
-            linear = problem.linearise(comparison, loop, so_far.control)
+            if loop.new_background:
+                steps.settle()
+            linear = problem.linearise(comparison, loop, steps)
             log_counts(problem.comm, linear.observations)
         with stopwatch("inner loops"):
             dv, minimisation, obs = _inner_loop(linear, settings, loop, last=following is None)
-        so_far.control, root, before = linear.cost.total(dv), linear.root, comparison.departure
+        steps.add(linear.root, linear.cost.total(dv) if linear.rebased else dv, replacing=linear.rebased)
+        before = comparison.departure
         del linear, comparison  # G is the largest thing held, and the full increment is about to be made
         with stopwatch("increment"):
-            so_far.increment = increment_of(root, dv) + so_far.increment
-            guess = problem.background.plus(so_far.increment, settings.output.limit_humidity)
-            so_far.steps.append(change_statistics(so_far.analysis, guess))
+            guess = problem.background.plus(steps.at(), settings.output.limit_humidity)
+            so_far.changes.append(change_statistics(so_far.analysis, guess))
             so_far.analysis = guess
         with stopwatch("innovations"):
-            comparison = problem.compare(guess, lambda slot: so_far.increment, following)
+            comparison = problem.compare(guess, steps.at, following)
         so_far.departures.append(Departures(obs, before, comparison.departure, problem.observer.slot))
         so_far.minimisations.append(minimisation)
     return so_far

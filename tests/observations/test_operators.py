@@ -181,10 +181,10 @@ def test_three_outer_loops_reach_the_nonlinear_minimum(tmp_path):
 
     # SciPy gets only values of the cost. It searches the directions in which the observations can act, and others.
     root = problem.root(settings.loop[0])
-    g = problem.linearise(problem.compare(solution.analysis, None, settings.loop[0]), settings.loop[0], None).cost.g
+    g = problem.linearise(problem.compare(solution.analysis, None, settings.loop[0]), settings.loop[0]).cost.g
     directions = [g.adjoint(row.copy()).ravel().copy() for row in np.eye(g.range[0])]
     basis = np.linalg.qr(
-        np.array([*directions, solution.control.ravel(), *random.normal(size=(5, solution.control.size))]).T
+        np.array([*directions, solution.steps.control.ravel(), *random.normal(size=(5, solution.steps.control.size))]).T
     )[0]
     modes = np.array([increment_of(root, column.reshape(g.domain)).copy() for column in basis.T])
 

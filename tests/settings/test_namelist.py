@@ -281,9 +281,19 @@ def test_real_namelists_are_translated_or_refused_only_for_what_is_unsupported(c
             assert [line for line in lines[len(lines) > 1 :] if "is not supported" not in line] == []
             refused[path] = set(re.findall(r"&\w+ (\w+) = ", str(error)))
     runs = {path.parent.name for path in refused if path.name == "namelist.input"}
-    assert runs <= {"cv3", "hybrid", "4denvar", "4dvar"}
+    assert runs <= {"hybrid", "4denvar", "4dvar"}
     for path, names in refused.items():  # one message is enough: without what it names, nothing else is refused
         text = re.sub(rf"(?im)^\s*({'|'.join(names)})\s*[=(].*(\n[-\d\s.,]+$)*", "", path.read_text())
         translate_namelist(text, path)
     assert outcomes[cases / "haitang/runs/outer3/namelist.input"].loop == 3 * (loop(300, 1e-4),)
     assert outcomes[cases / "storm/runs/single_t/namelist.input"].pseudo == (Pseudo(variable="t", x=22, y=15, z=12),)
+
+
+def test_options_of_b_reach_their_settings(tmp_path):
+    text = "&wrfvar1 multi_inc=2, ide_inner=31,91, jde_inner=25,73 /\n&wrfvar6 max_ext_its=2 /\n"
+    text += "&wrfvar7 cv_options=3, as1=1.0,0.5,3.0 /\n&wrfvar17 analysis_type='RANDOMCV', n_randomcv=4 /\n"
+    settings = translate_namelist(text, tmp_path / "namelist.input")
+    first, second = settings.loop
+    assert (first.inner_points, second.inner_points, settings.perturb.members) == ((30, 24), (90, 72), 4)
+    assert [first.deviation_scale, first.length_scale, first.depth_scale] == [{"wind1": x} for x in (2, 0.5, 0.5)]
+    assert not second.deviation_scale

@@ -57,7 +57,7 @@ def test_analysis_is_the_kalman_update(settings, cv_options, solver):
     u, h = dense.static_root(statistics, problem.background), dense.interpolation(obs, problem.background)
     expected = dense.kalman_increment(u @ u.T, h, obs.error, d)
     assert len(obs) > 100
-    tiny.assert_same_increment(solution.increment, expected.reshape(solution.increment.shape), 1e-9)
+    tiny.assert_same_increment(solution.steps.at(), expected.reshape(solution.steps.at().shape), 1e-9)
     minimum = d @ np.linalg.solve(h @ u @ u.T @ h.T + np.diag(obs.error**2), d) / 2
     assert solution.minimisations[0].iterates[-1].cost == pytest.approx(minimum, rel=1e-10)
 

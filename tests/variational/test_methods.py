@@ -38,7 +38,7 @@ def test_fgat_compares_each_report_with_its_own_slot(tmp_path, on_ranks):
     solution = solve(problem, Stopwatch())
     departures = solution.departures[0]
     b, h, errors, d = dense_parts(problem, departures, states)
-    tiny.assert_same_increment(solution.increment, dense.kalman_increment(b, h, errors, d).reshape(8, 9, -1), 1e-9)
+    tiny.assert_same_increment(solution.steps.at(), dense.kalman_increment(b, h, errors, d).reshape(8, 9, -1), 1e-9)
     for slot in (0, 2):
         rows = departures.observations.used & (departures.slot == slot)
         np.testing.assert_allclose(
@@ -76,7 +76,7 @@ def test_huber_analysis_is_the_minimum_of_the_huber_cost(tmp_path):
     robust = replace(settings, quality=Quality(background_check=False, huber={"all": 1.0}, huber_passes=25))
     solution = solve(tiny.problem_of(robust), Stopwatch())
     assert (np.abs(d / errors - c @ best.x) > 1).sum() > 10
-    tiny.assert_same_increment(solution.increment, (b @ h.T @ (best.x / errors)).reshape(8, 9, -1), 1e-3)
+    tiny.assert_same_increment(solution.steps.at(), (b @ h.T @ (best.x / errors)).reshape(8, 9, -1), 1e-3)
 
 
 def test_degrees_of_freedom_are_the_trace_of_hk(tmp_path):
@@ -92,7 +92,7 @@ def test_desroziers_recovers_errors_drawn_from_b_and_r(tmp_path):
     settings = tiny.make(tmp_path, GRID, {"synop": 1}, loop=(Loop(),), quality=Quality(background_check=False))
     problem = tiny.problem_of(settings)
     root = problem.root(Loop())
-    shape = problem.linearise(problem.compare(problem.background, None, Loop()), Loop(), None).cost.g.domain
+    shape = problem.linearise(problem.compare(problem.background, None, Loop()), Loop()).cost.g.domain
     truth = problem.background.plus(increment_of(root, np.random.default_rng(0).normal(size=shape)))
     write_obsproc(tmp_path / "ob.ascii", simulate(truth, {"geoamv": 3000}))
     found = analyse(settings)["desroziers"]["geoamv.u"]

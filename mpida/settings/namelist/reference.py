@@ -13,9 +13,17 @@ from mpida.settings.namelist.untranslated import HARMLESS, is_harmless
 MARKER = "<!-- From here on, written by `make docs`. -->"
 
 
+_KINDS_OF_RUN: list[dict[str, list]] = [
+    {"num_pseudo": [1]},
+    {"ob_format": [1]},
+    {"cv_options": [3]},
+    {"multi_inc": [1], "interpolate_stats": [True], "be_eta": [1.0], "analysis_type": ["RANDOMCV"]},
+]
+
+
 def translated() -> set[str]:
-    """The options that the translators take, in a run with ob.ascii, a pseudo-observation or PREPBUFR."""
-    runs = [Options(), Options(given={"num_pseudo": [1]}), Options(given={"ob_format": [1]})]
+    """The options that the translators take, in any kind of run."""
+    runs = [Options(given=given) for given in _KINDS_OF_RUN]
     for options in runs:
         translate(options)
     return {name for options in runs for name in options.taken}

@@ -14,6 +14,7 @@ _TABLE = """
     print_detail_regression print_detail_spectral print_detail_testing print_detail_xa print_detail_xb update_sfcdiags
     var4d var4d_lbc write_increments write_iv_gpsztd write_rej_obs_conv write_unpert_obs = false; check_max_iv_print
     use_background_errors use_wrf_sfcinfo write_gts_omb_oma = true; var4d_bin var4d_bin_rain = 3600; multi_inc = 0;
+    low_res_increment = false; ide_inner[] jde_inner[] = 0;
 &wrfvar2
     analysis_accu = 900; calc_w_increment dt_cloud_model qc_rej_both wind_sd wind_sd_airep wind_sd_buoy wind_sd_geoamv
     wind_sd_metar wind_sd_mtgirs wind_sd_pilot wind_sd_polaramv wind_sd_profiler wind_sd_qscat wind_sd_ships

@@ -5,20 +5,17 @@ from pathlib import Path
 from mpida.errors import InputError
 from mpida.observations.catalogue import KINDS
 from mpida.settings.messages import raise_problems
+from mpida.settings.namelist.covariance import covariance, inner_grid, perturb, scalings
 from mpida.settings.namelist.errfac import read_error_factors
 from mpida.settings.namelist.files import files
 from mpida.settings.namelist.observations import kinds, operators, quality
 from mpida.settings.namelist.options import Options
 from mpida.settings.namelist.parse import parse
 from mpida.settings.namelist.untranslated import refusals
-from mpida.settings.schema import CONTROLS, Covariance, Loop, Output, Pseudo, Settings, Solver, Time
+from mpida.settings.schema import Loop, Output, Pseudo, Settings, Solver, Time
 from mpida.settings.validate import checked
 
 _MAX_LOOPS = 100  # the length of WRFDA's arrays
-
-
-def _by_control(stem: str) -> dict[str, str]:
-    return {control: f"{stem}{number}" for number, control in enumerate(CONTROLS, 1)}
 
 
 def _time(options: Options) -> Time:
@@ -32,17 +29,6 @@ def _time(options: Options) -> Time:
             f"&wrfvar22 time_window_max: {window['window_end']} is not after time_window_min, {window['window_start']}"
         )
     return Time(**time, **window, include_end=False)
-
-
-def _covariance(options: Options) -> Covariance:
-    regressions = {"wind2": "psi_chi_factor", "temperature": "psi_t_factor", "pressure": "psi_ps_factor"}
-    return Covariance(
-        cv_options=options.take_if("cv_options", (5, 7)),
-        retained_variance=options.table((Covariance, "retained_variance"), _by_control("max_vert_var")),
-        balance_scale=options.table((Covariance, "balance_scale"), regressions),
-        binned_modes=options.take_if("vert_evalue", (1, 2)) == 2,
-        **options.direct(Covariance, passes="rf_passes", binned_balance="lat_stats_option"),
-    )
 
 
 def _solver(options: Options) -> Solver:
@@ -69,8 +55,8 @@ def _loops(options: Options) -> tuple[Loop, ...]:
         Loop(
             kinds=used,
             error_scale=error_scale,
-            deviation_scale=options.table((Loop, "deviation_scale"), _by_control("var_scaling"), index),
-            length_scale=options.table((Loop, "length_scale"), _by_control("len_scaling"), index),
+            **scalings(options, index),
+            **inner_grid(options, index),
             **options.direct(Loop, index, iterations="ntmax", tolerance="eps"),
         )
         for index in range(options.take_if("max_ext_its", range(1, _MAX_LOOPS + 1)))
@@ -95,11 +81,12 @@ def translate(options: Options) -> Settings:
     settings = Settings(
         files=files(options),
         time=_time(options),
-        covariance=_covariance(options),
+        covariance=covariance(options),
         operators=operators(options),
         quality=quality(options),
         solver=_solver(options),
         output=_output(options),
+        perturb=perturb(options),
         loop=_loops(options),
         pseudo=_pseudo(options),
     )

@@ -46,9 +46,9 @@ HARMLESS = (
         lambda options, name: options[name] >= 1_000_000,
     ),
     Harmless(
-        "for an analysis: anything but `VERIFY` and `RANDOMCV`",
+        "for an analysis: anything but `VERIFY`",
         "analysis_type",
-        lambda options, name: not options[name].upper().startswith(("VERIFY", "RANDOMCV")),
+        lambda options, name: not options[name].upper().startswith("VERIFY"),
     ),
     Harmless(
         "while no radiance instrument is on",
@@ -90,7 +90,17 @@ HARMLESS = (
     _without("ensdim_alpha", "&wrfvar16 je_factor max_vert_var_alpha"),
     _without("cloud_cv_options", "*_scaling[6-9] *_scaling10 max_vert_var[6-9] max_vert_var10"),
     _without("use_cv_w", "*_scaling11 max_vert_var11"),
-    _without("max_ext_its multi_inc", "use_inverse_squarerootb use_interpolate_cvt"),
+    Harmless(
+        "with one outer loop, or with inner grids, between which mpida carries Jb exactly",
+        "use_inverse_squarerootb use_interpolate_cvt",
+        lambda options, _: options["max_ext_its"] == 1 or options["multi_inc"] > 0 or options["low_res_increment"],
+    ),
+    _without("multi_inc low_res_increment", "ide_inner jde_inner"),
+    Harmless(
+        "when `cv_options` is 3",
+        "*_scaling[1-5] max_vert_var[1-5] psi_*_factor rf_passes lat_stats_option vert_evalue interpolate_stats be_eta",
+        lambda options, _: options["cv_options"] == 3,
+    ),
     _without("interpolate_stats", "be_eta"),
     _without("def_sub_domain", "&wrfvar8"),
     _without("update_sfcdiags", "use_wrf_sfcinfo"),
@@ -99,12 +109,12 @@ HARMLESS = (
     _without("use_lsac", "lsac_*"),
     _without("read_lanczos", "lanczos_ep_filename"),
     _without("adj_sens", "sensitivity_option"),
-    Harmless("they serve only what is refused", "n_randomcv pseudo_elv"),
+    Harmless("they serve only what is refused, or only RANDOMCV", "n_randomcv pseudo_elv"),
 )
 
 # What to do instead, where "leave it out" is not all that can be said.
 _ADVICE = {
-    "cv_options": "use 5 or 7",
+    "cv_options": "use 3, 5 or 7",
     "ob_format": "use 1 or 2",
     "ob_format_gpsro": "use 1 or 2",
     "num_fgat_time": "use 1 to 99",

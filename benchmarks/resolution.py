@@ -1,0 +1,82 @@
+"""What a coarser inner grid saves, on one rank.
+
+    python benchmarks/resolution.py RUN_DIRECTORY [RATIO]
+
+The gridded part is U and its adjoint, on the whole inner grid; at 1:1 an iteration needs only some nodes.
+ Its memory is that of the arrays that U holds and works on. The statistics
+keep their length scales in metres.
+"""
+
+import sys
+import time
+import tracemalloc
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from mpida.io.statistics_file import read_statistics
+
+from mpida import load_settings
+from mpida.assembly import assemble
+from mpida.assembly.covariance import inner_geometry, tuning
+from mpida.covariance.adapt import with_spacing, without_rows
+from mpida.covariance.regridded import on_grid_of
+from mpida.covariance.root import everywhere
+from mpida.covariance.static import StaticRoot
+from mpida.decomposition.comm import alone
+from mpida.diagnostics.stopwatch import Stopwatch
+from mpida.grid.regrid import state_on
+from mpida.linear.operator import Operator
+
+
+def milliseconds(operator: Operator) -> float:
+    """Of the adjoint and then the operator; the median of 15."""
+    times = []
+    for _ in range(15):
+        y = np.ones(operator.range)
+        start = time.perf_counter()
+        operator.apply(operator.adjoint(y))
+        times.append(time.perf_counter() - start)
+    return 1e3 * float(np.median(times))
+
+
+def main(folder: Path, ratio: float) -> None:
+    settings = load_settings(folder / "namelist.input")
+    problem, loop = assemble(alone(), settings, Stopwatch()), settings.loop[0]
+    background, comparison = problem.background, problem.compare(problem.background, None, loop)
+    full = replace(
+        without_rows(read_statistics(settings.covariance.file)), spacing=background.geometry.grid.projection.dx
+    )
+    rows = []
+    for each in (1.0, ratio):
+        inner = inner_geometry(background.geometry, replace(loop, inner_ratio=each))
+        statistics = with_spacing(full, inner.grid.projection.dx)
+        root = StaticRoot(statistics, tuning(settings.covariance, loop, statistics), state_on(background, inner))
+        tracemalloc.start()
+        whole = everywhere(root)
+        whole_memory = tracemalloc.get_traced_memory()[0]
+        run = whole if each > 1 else root.at([(0, comparison.linear[0].nodes)])  # at full resolution, only nodes
+        memory = tracemalloc.get_traced_memory()[0] - whole_memory * (each == 1)
+        tracemalloc.stop()
+        g = (
+            replace(problem, root=lambda _, root=root: on_grid_of(root, background.geometry))
+            .linearise(comparison, loop)
+            .cost.g
+        )  # type: ignore[misc]
+        rows.append([milliseconds(whole), whole_memory / 1e6, milliseconds(run), memory / 1e6, milliseconds(g)])
+    print(f"| | 1:1 | {ratio:g}:1 | ratio |\n|---|---|---|---|")
+    titles = (
+        "U on the whole grid, ms",
+        "its memory, MB",
+        "U as an iteration runs it, ms",
+        "its memory, MB",
+        "whole iteration, ms",
+    )
+    for title, fine, coarse in zip(titles, *rows):
+        print(f"| {title} | {fine:.1f} | {coarse:.1f} | {fine / coarse:.1f} |")
+
+
+if __name__ == "__main__":
+    if not 2 <= len(sys.argv) <= 3:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]), float(sys.argv[2]) if sys.argv[2:] else 3.0)

@@ -1,0 +1,42 @@
+"""The increment so far."""
+
+from dataclasses import dataclass, field
+
+from mpida.arrays import Array
+from mpida.covariance.root import Root, increment_of
+
+Term = tuple[Root, Array]
+
+
+@dataclass
+class Steps:
+    """A sum of terms U v. Jb is measured on the open ones; the settled ones count as part of the background."""
+
+    settled: list[Term] = field(default_factory=list)
+    open: list[Term] = field(default_factory=list)
+    _at_analysis: Array | None = None
+
+    @property
+    def control(self) -> Array | None:
+        """The sum of the open terms' control vectors, which all have one shape."""
+        return sum((v for _, v in self.open[1:]), self.open[0][1]) if self.open else None
+
+    def settle(self) -> None:
+        self.settled, self.open = self.settled + self.open, []
+
+    def add(self, root: Root, v: Array, replacing: bool = False) -> None:
+        """With `replacing`, the term stands for all the open ones."""
+        self.open, self._at_analysis = [*([] if replacing else self.open), (root, v)], None
+
+    def at(self, slot: int | None = None) -> Array:
+        """On the tile, in a time slot or at the analysis time. Collective."""
+        terms = self.settled + self.open
+        timeless = slot is None or not any(root.varies for root, _ in terms)
+        if timeless and self._at_analysis is not None:
+            return self._at_analysis
+        total = increment_of(*terms[0], slot)
+        for root, v in terms[1:]:
+            total += increment_of(root, v, slot)
+        if timeless:
+            self._at_analysis = total
+        return total

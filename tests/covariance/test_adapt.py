@@ -1,0 +1,72 @@
+"""Statistics on another domain."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mpida.io.statistics_file import write_statistics
+
+from mpida import InputError
+from mpida.assembly.covariance import load_statistics
+from mpida.covariance.adapt import on_levels
+from mpida.covariance.builtin import builtin_statistics
+from mpida.covariance.generic import quasi_gaussian
+from mpida.grid.ideal import levels
+from mpida.io.be_dat import read_be_dat
+from mpida.settings.schema import Covariance, Loop
+from tests import tiny
+
+NORTH = replace(tiny.GRID, vertical=levels(20))
+
+
+def moved(grid, **changes):
+    return replace(grid, shape=(12, 15), projection=replace(grid.projection, **changes))
+
+
+@pytest.fixture
+def stored(tmp_path):
+    write_statistics(tmp_path / "b.nc", replace(builtin_statistics(NORTH), latitude=45.0, shape=NORTH.shape), {})
+    return Covariance(file=tmp_path / "b.nc")
+
+
+def test_the_other_hemisphere_has_the_opposite_balance(stored):
+    south = moved(NORTH, anchor=(4, 4, -45.0, 150.0), true_latitudes=(-30.0, -60.0), standard_longitude=150.0)
+    found, expected = load_statistics(stored, Loop(), south), builtin_statistics(south)
+    np.testing.assert_allclose(found.balance.ps, expected.balance.ps, atol=1e-15)
+    np.testing.assert_allclose(found.latitude_edges, expected.latitude_edges)
+
+
+def test_another_spacing_is_refused_unless_rescaled(stored):
+    finer = moved(NORTH, dx=50e3, dy=50e3)
+    with pytest.raises(InputError, match=r"b\.nc: .*200 km, not 50 km"):
+        load_statistics(stored, Loop(), finer)
+    np.testing.assert_allclose(load_statistics(replace(stored, rescale=True), Loop(), finer).modes[0].lengths, 4)
+
+
+def test_other_levels_give_nearly_what_the_formulas_give_there(stored):
+    other = replace(NORTH, vertical=levels(27))
+    for found, expected in zip(load_statistics(stored, Loop(), other).modes, builtin_statistics(other).modes):
+        deviations = [np.sqrt(np.diag(modes.covariance)) for modes in (found, expected)]
+        assert (
+            np.median(np.abs(deviations[0] / deviations[1] - 1)) < 0.04
+        )  # interpolation loses a little variance between levels
+
+
+def test_balance_of_interpolated_errors_is_the_interpolated_balance(cases):
+    old = read_be_dat(cases / "storm/be.dat.cv5")
+    eta = levels(27).eta_half
+    new = on_levels(old, eta, np.sort(np.append(eta, (eta[1:] + eta[:-1]) / 2))[::-1])
+    balanced = [s.balance.t[0] @ s.modes[0].vectors[:, :8] for s in (old, new)]
+    np.testing.assert_allclose(balanced[1][::2], balanced[0], atol=1e-3 * np.abs(balanced[0]).max())
+
+
+def test_a_be_dat_needs_its_levels_to_be_interpolated(cases):
+    settings = Covariance(file=cases / "storm/be.dat.cv5", interpolate=True)
+    with pytest.raises(InputError, match="27 falling eta values"):
+        load_statistics(settings, Loop(), NORTH)
+    assert load_statistics(replace(settings, levels=tuple(levels(27).eta_half)), Loop(), NORTH).levels == 20
+
+
+def test_quasi_gaussian_is_close_to_a_gaussian():
+    distance = np.linspace(0, 5, 50)
+    np.testing.assert_allclose(quasi_gaussian(distance), np.exp(-(distance**2) / 2), atol=0.03)
