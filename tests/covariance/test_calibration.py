@@ -54,17 +54,17 @@ def drawn(statistics, folder, margin=MARGIN):
 
 @pytest.mark.parametrize("cv", [5, 7])
 def test_round_trip(cv, tmp_path):
-    """The longest scale has some 2000 independent values: 1.6% in a deviation. Winds lose up to 4% to staggering."""
+    """The longest scale has some 2000 independent values: 1.6% in a deviation. Winds lose about 2% to staggering."""
     truth = known(cv)
     paths, share = drawn(truth, tmp_path)
     found = calibrate(alone(), paths, tmp_path / "b.nc", Recipe("ens", cv))
     for ours, theirs in zip(found.modes, truth.modes):
-        np.testing.assert_allclose(np.sqrt(ours.variances / share / theirs.variances), 1, atol=0.06)
-        np.testing.assert_allclose(ours.vectors, theirs.vectors, atol=0.06)
-        np.testing.assert_allclose(ours.lengths, theirs.lengths, rtol=0.06)
+        np.testing.assert_allclose(np.sqrt(ours.variances / share / theirs.variances), 1, atol=0.05)
+        np.testing.assert_allclose(ours.vectors, theirs.vectors, atol=0.05)
+        np.testing.assert_allclose(ours.lengths, theirs.lengths, rtol=0.05)
     if cv == 5:
         for name, expected in vars(truth.balance).items():
-            np.testing.assert_allclose(getattr(found.balance, name), expected, atol=0.07 * np.abs(expected).max())
+            np.testing.assert_allclose(getattr(found.balance, name), expected, atol=0.05 * np.abs(expected).max())
         np.testing.assert_allclose(*(np.concatenate(balanced_share(b)) for b in (found, truth)), atol=0.04)
 
 
