@@ -18,8 +18,9 @@ def list_records(paths: Sequence[Path], grid: Grid) -> list[tuple[datetime, Path
     records: list[tuple[datetime, Path]] = []
     for path in paths:
         with WrfFile(path) as file:
-            require_grid(file, grid)
             for time in file.times():
+                file.seek(time)
+                require_grid(file, grid)
                 if records and time <= records[-1][0]:
                     file.refuse(f"its time {time} does not come after {records[-1][0]} of {records[-1][1]}")
                 records.append((time, path))

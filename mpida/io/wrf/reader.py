@@ -99,8 +99,8 @@ def read_state(path: Path, geometry: Geometry, time: datetime | None, tolerance:
     """The state at a time. Collective."""
     box, vertical = geometry.domain.window, geometry.grid.vertical
     with geometry.domain.comm.agreed(), WrfFile(path) as file:
-        require_grid(file, geometry.grid)
         valid = file.seek(time, tolerance)
+        require_grid(file, geometry.grid)
         u, v, r = (file.read(name, box) for name in ("U", "V", "QVAPOR"))
         theta = file.read("T", box) + air.THETA_OFFSET  # dry, whatever USE_THETA_M says
         mu, geopotential = _total(file, "MU", box), _total(file, "PH", box)
@@ -134,7 +134,7 @@ def require_grid(file: WrfFile, grid: Grid) -> None:
         file.refuse(f"it is on another grid: {own}, not {grid}")
     if not np.allclose(own.vertical.eta_full, grid.vertical.eta_full, atol=1e-4):
         file.refuse("it is on other vertical levels")
-    if not miss <= MAX_MISPLACEMENT and len(file.times()) == 1:
+    if not miss <= MAX_MISPLACEMENT:
         file.refuse(f"it is on another grid, {miss:.1f} points away")
 
 
