@@ -53,6 +53,13 @@ def analyse(config: Config = None, *, comm: Any = None) -> dict[str, Any]:
             write_reports(files, solution)
         summary = summarise(problem, solution, stopwatch)
         log_desroziers(summary["desroziers"])
+        if settings.letkf.update != "none":
+            from mpida.ensemble_update import update_ensemble
+
+            centre = solution.analysis if settings.letkf.update == "two_way" else None
+            time, slots = problem.background.time, list(problem.trajectory.times)
+            del problem, solution  # with their perturbations
+            summary["members"] = list(map(str, update_ensemble(comm, settings, time, slots, centre)))
         comm.on_root(lambda: write_summary(files.reports / "summary.json", summary))
         log.info(f"Wrote {files.analysis} after {stopwatch.elapsed():.1f} s")
     return summary

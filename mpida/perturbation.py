@@ -1,6 +1,7 @@
 """Ensemble members drawn from B."""
 
 import logging
+from dataclasses import replace
 
 from mpida.assembly.covariance import Covariances
 from mpida.covariance.control import white_noise
@@ -15,13 +16,13 @@ log = logging.getLogger("mpida")
 
 
 def perturb(comm: Comm, settings: Settings) -> list[str]:
-    """Write the members, with the B of the first outer loop, and return their paths. Collective."""
+    """Write the members, with the static B of the first outer loop, and return their paths. Collective."""
     files, time, wanted = settings.files, settings.time, settings.perturb
     paths = [files.analysis.with_name(f"{files.analysis.name}_randomcv.e{n:03d}") for n in range(1, wanted.members + 1)]
     if files.background.resolve() in [path.resolve() for path in paths]:
         raise InputError(f"{files.background}: a member would be written over it")
     geometry = read_geometry(comm, files.background, time.analysis, time.tolerance)
-    covariances = Covariances(settings.covariance, settings.loop[:1], geometry)
+    covariances = Covariances(replace(settings, loop=settings.loop[:1]), geometry)
     background = read_state(files.background, geometry, time.analysis, time.tolerance)
     root = covariances.root(background, settings.loop[0])
     for number, path in enumerate(paths):

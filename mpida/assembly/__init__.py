@@ -4,12 +4,13 @@ import logging
 from functools import partial
 
 from mpida.assembly.covariance import Covariances
+from mpida.assembly.ensemble import EnsembleCovariance
 from mpida.assembly.observations import load_observations
 from mpida.assembly.trajectory import load_trajectory
 from mpida.decomposition.comm import Comm
 from mpida.diagnostics.memory import log_memory
 from mpida.diagnostics.stopwatch import Stopwatch
-from mpida.io.wrf.reader import read_geometry, read_state
+from mpida.io.wrf.reader import read_geometry, read_state, valid_time
 from mpida.observations.observer import Observer
 from mpida.settings.schema import Settings
 from mpida.variational.problem import Problem
@@ -24,10 +25,15 @@ def assemble(comm: Comm, settings: Settings, stopwatch: Stopwatch) -> Problem:
         geometry = read_geometry(comm, files.background, time.analysis, time.tolerance)
         layout = geometry.domain.partition.layout
         log.info(f"{files.background}: {geometry.grid}, in {layout[1]} x {layout[0]} tiles")
-        covariances = Covariances(settings.covariance, settings.loop, geometry)
-        log_memory(geometry, covariances.grids, covariances.statistics, settings)
-        background = read_state(files.background, geometry, time.analysis, time.tolerance)
-        trajectory = load_trajectory(settings, background)
+        valid = comm.on_root(lambda: valid_time(files.background, time.analysis, time.tolerance))
+        trajectory = load_trajectory(settings, geometry, valid)
+        ensemble = None
+        if (settings.ensemble.members or settings.ensemble.perturbations) and settings.ensemble.weight:
+            order = settings.covariance.passes // 2
+            ensemble = EnsembleCovariance(settings.ensemble, geometry, valid, trajectory.times, time.tolerance, order)
+        covariances = Covariances(settings, geometry, ensemble)
+        log_memory(geometry, covariances.grids, covariances.statistics, settings, ensemble.bytes if ensemble else 0)
+        background = read_state(files.background, geometry, valid)
     with stopwatch("read observations"):
         observer = Observer(load_observations(settings, background, trajectory), settings.operators, settings.quality)
     return Problem(settings, background, trajectory, observer, partial(covariances.root, background))

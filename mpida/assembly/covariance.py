@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mpida.assembly.ensemble import EnsembleCovariance
 from mpida.covariance import adapt
 from mpida.covariance.builtin import builtin_statistics
+from mpida.covariance.ensemble import HybridRoot
 from mpida.covariance.generic import generic_statistics
 from mpida.covariance.regridded import on_grid_of
 from mpida.covariance.root import Root
@@ -18,7 +20,7 @@ from mpida.grid.regrid import coarse_geometry, coarse_shape, state_on
 from mpida.grid.state import State
 from mpida.io.be_cv3 import is_cv3, read_cv3
 from mpida.io.statistics_file import read_statistics
-from mpida.settings.schema import CONTROLS, Covariance, Loop
+from mpida.settings.schema import CONTROLS, Covariance, Loop, Settings
 
 log = logging.getLogger("mpida")
 
@@ -41,22 +43,32 @@ def inner_geometry(geometry: Geometry, loop: Loop) -> Geometry:
 
 
 class Covariances:
-    """Every loop's inner grid and statistics, which are checked before any work is done. Collective."""
+    """Every loop's inner grid and B, which are checked before any work is done. Collective."""
 
-    def __init__(self, settings: Covariance, loops: tuple[Loop, ...], geometry: Geometry) -> None:
-        self.settings, self.loops = settings, loops
-        self.grids = [inner_geometry(geometry, loop) for loop in loops]
+    def __init__(self, settings: Settings, geometry: Geometry, ensemble: EnsembleCovariance | None = None) -> None:
+        self.settings, self.loops, self.ensemble = settings.covariance, settings.loop, ensemble
+        self.weight = 1 - settings.ensemble.weight if ensemble else 1.0
+        self.grids = [inner_geometry(geometry, loop) for loop in self.loops]
         self.statistics = geometry.domain.comm.on_root(
-            lambda: [load_statistics(settings, loop, inner.grid) for loop, inner in zip(loops, self.grids)]
+            lambda: [
+                load_statistics(self.settings, *pair)
+                for pair in zip(self.loops, (g.grid for g in self.grids))
+                if self.weight
+            ]
         )
+
+    def inner_root(self, background: State, loop: Loop) -> Root:
+        number, roots = self.loops.index(loop), list[Root]()
+        if self.weight:
+            statistics = self.statistics[number]
+            tuned = tuning(self.settings, loop, statistics, self.weight)
+            roots.append(StaticRoot(statistics, tuned, state_on(background, self.grids[number])))
+        if self.ensemble:
+            roots.append(self.ensemble.root(self.grids[number]))
+        return roots[0] if len(roots) == 1 else HybridRoot(roots)
 
     def root(self, background: State, loop: Loop) -> Root:
-        number = self.loops.index(loop)
-        statistics = self.statistics[number]
-        static = StaticRoot(
-            statistics, tuning(self.settings, loop, statistics), state_on(background, self.grids[number])
-        )
-        return on_grid_of(static, background.geometry)
+        return on_grid_of(self.inner_root(background, loop), background.geometry)
 
 
 def load_statistics(settings: Covariance, loop: Loop, grid: Grid) -> Statistics:
@@ -104,13 +116,13 @@ def _fitted(statistics: Statistics, path: Path, settings: Covariance, grid: Grid
     return adapt.on_levels(statistics, old, eta)
 
 
-def tuning(settings: Covariance, loop: Loop, statistics: Statistics) -> Tuning:
+def tuning(settings: Covariance, loop: Loop, statistics: Statistics, weight: float = 1.0) -> Tuning:
     if not any(settings.retained_variance.get(name, 1) for name in CONTROLS):
         raise InputError("retained_variance is 0 for every control variable, which leaves nothing to analyse")
     generic = statistics.cv_options == 3
     return Tuning(
         retained=tuple(100.0 if generic else settings.retained_variance.get(name, 99.0) for name in CONTROLS),
-        deviation=tuple(loop.deviation_scale.get(name, 1.0) for name in CONTROLS),
+        deviation=tuple(weight**0.5 * loop.deviation_scale.get(name, 1.0) for name in CONTROLS),
         length=tuple(loop.length_scale.get(name, 1.0) for name in CONTROLS),
         balance={CONTROLS.index(name): factor for name, factor in settings.balance_scale.items()},
         order=GAUSSIAN_ORDER if generic else settings.passes // 2,

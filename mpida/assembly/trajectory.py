@@ -5,8 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from mpida.errors import InputError
-from mpida.grid.geometry import Grid
-from mpida.grid.state import State
+from mpida.grid.geometry import Geometry, Grid
 from mpida.io.wrf.file import WrfFile
 from mpida.io.wrf.reader import read_state, require_grid
 from mpida.settings.schema import Settings
@@ -27,16 +26,14 @@ def list_records(paths: Sequence[Path], grid: Grid) -> list[tuple[datetime, Path
     return records
 
 
-def load_trajectory(settings: Settings, background: State) -> Trajectory:
-    geometry, paths = background.geometry, settings.files.trajectory
+def load_trajectory(settings: Settings, geometry: Geometry, valid: datetime) -> Trajectory:
+    paths = settings.files.trajectory
     if not paths:
-        return Instant([background.time])
+        return Instant([valid])
     records = geometry.domain.comm.on_root(lambda: list_records(paths, geometry.grid))
     times = [time for time, _ in records]
-    if not times[0] <= background.time <= times[-1]:
-        raise InputError(
-            f"{paths[0]}: wrong date: the slots run from {times[0]} to {times[-1]}, without {background.time}"
-        )
+    if not times[0] <= valid <= times[-1]:
+        raise InputError(f"{paths[0]}: wrong date: the slots run from {times[0]} to {times[-1]}, without {valid}")
     return Forecasts(
         times, lambda slot: read_state(records[slot][1], geometry, times[slot]), settings.output.limit_humidity
     )

@@ -11,7 +11,7 @@ from importlib import import_module
 from mpida import __version__
 from mpida.errors import InputError
 
-COMMANDS = ("analyse", "check", "demo", "gen-be", "obs", "perturb", "plot")
+COMMANDS = ("analyse", "check", "demo", "ensemble", "gen-be", "obs", "perturb", "plot")
 ALIASES = {"analyse": ["analyze"]}
 
 

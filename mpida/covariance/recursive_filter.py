@@ -45,6 +45,12 @@ def unit_variance(alpha: Array, order: int) -> Array:
     return 1 / tail_sum(alpha, 2 * order)[:, -1].sum(-1)
 
 
+def peak(length: Array, order: int) -> Array:
+    """What F leaves of a unit impulse at its own point."""
+    alpha = coefficient(length, order)
+    return unit_variance(alpha, order) * tail_sum(alpha, order)[:, -1].sum(-1) ** 2
+
+
 def reach(alpha: Array, order: int) -> Array:
     """The distance in points beyond which the response alpha^d d^(order - 1) is negligible."""
     rate = -np.log(np.maximum(alpha, 1e-300))

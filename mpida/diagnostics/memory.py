@@ -22,9 +22,12 @@ def estimate(
     columns = geometry.domain.window_shape[0] * geometry.domain.window_shape[1]
     retained = settings.covariance.retained_variance
     control = max(
-        prod(inner.domain.window_shape)
-        * sum(m.count(retained.get(name, 99.0)) for name, m in zip(CONTROLS, each.modes))
-        for inner, each in zip(grids, statistics)
+        [0]
+        + [
+            prod(inner.domain.window_shape)
+            * sum(m.count(retained.get(name, 99.0)) for name, m in zip(CONTROLS, each.modes))
+            for inner, each in zip(grids, statistics)
+        ]
     )
     size = (
         sum(path.stat().st_size for path in settings.files.observations if path.is_file()) / geometry.domain.comm.size
@@ -38,7 +41,9 @@ def estimate(
     }
 
 
-def log_memory(geometry: Geometry, grids: list[Geometry], statistics: list[Statistics], settings: Settings) -> None:
-    parts = estimate(geometry, grids, statistics, settings)
+def log_memory(
+    geometry: Geometry, grids: list[Geometry], statistics: list[Statistics], settings: Settings, ensemble: float
+) -> None:
+    parts = estimate(geometry, grids, statistics, settings) | {"ensemble": ensemble}
     detail = ", ".join(f"{use} {size / 1e6:.0f}" for use, size in parts.items() if size)
     log.info(f"Memory needed: about {sum(parts.values()) / 1e6:.0f} MB a rank ({detail})")

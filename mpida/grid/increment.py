@@ -5,6 +5,7 @@ An increment is an array (rows, columns, layers). The layers are u, v, t and q o
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,12 @@ def field_of(increment: Array, name: str) -> Array:
     """A view of one field, shaped like a state's: (levels, rows, columns), or (rows, columns) for "ps"."""
     field = np.moveaxis(increment[..., layers_of(name, increment.shape[-1] // len(PROFILES))], -1, 0)
     return field[0] if name == "ps" else field
+
+
+def as_increment(state: Any) -> Array:
+    """A state's analysed fields on its tile, laid out as an increment."""
+    fields = [*(getattr(state, name) for name in PROFILES), state.ps[None]]
+    return np.concatenate([np.moveaxis(field, 0, -1)[state.geometry.domain.inner] for field in fields], axis=-1)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from mpida.arrays import Array
 from mpida.decomposition.domain import Domain
 from mpida.decomposition.fetch import Fetch
 from mpida.decomposition.partition import Box, Partition, shape_of
+from mpida.errors import InputError
 from mpida.grid.geometry import Geometry, Grid
 from mpida.grid.increment import Nodes
 from mpida.grid.state import State
@@ -133,6 +134,23 @@ def _regrid_adjoint(x: Any, weights: Any, nodes: Any, row: Any, y: Any) -> None:
             target, weight = x[rows[j, m]].reshape(-1), by_row[j, m]
             for at in range(len(flat)):
                 target[at] += weight * flat[at]
+
+
+def covering(source: Grid, target: Grid) -> tuple[Grid, Box]:
+    """The part of the source that interpolation to the target reads, as a grid of its own and as a box."""
+    if not source.vertical.matches(target.vertical):
+        raise InputError("it is on other vertical levels")
+    rows, columns = positions(source, target, np.s_[0 : target.shape[0], 0 : target.shape[1]])
+    y, x = np.meshgrid(*([0.0, size - 1.0] for size in target.shape), indexing="ij")
+    found = source.projection.position(*target.projection.location(x, y))
+    if not np.allclose(found, np.meshgrid(columns[[0, -1]], rows[[0, -1]]), atol=0.2):
+        raise InputError("it is on another map")
+    if any(side[0] < -0.7 or side[-1] > size - 0.3 for side, size in zip((rows, columns), source.shape)):
+        raise InputError("it does not cover the background")
+    along_y, along_x = weights_between(source, target, np.s_[0 : target.shape[0], 0 : target.shape[1]])
+    box, (x0, y0, *location) = (along_y.span, along_x.span), source.projection.anchor
+    anchor = (x0 - box[1].start, y0 - box[0].start, *location)
+    return Grid(shape_of(box), replace(source.projection, anchor=anchor), source.vertical), box  # type: ignore[arg-type]
 
 
 def coarse_shape(shape: tuple[int, int], ratio: float) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 from math import prod
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -46,9 +47,9 @@ class Records:
         """A view of the file, so that a large record costs only what is read of it."""
         return self._typed(what, "i", (4,), shape)
 
-    def reals(self, what: str, *shape: int) -> Array:
+    def reals(self, what: str, *shape: int, part: Any = ...) -> Array:
         """`shape` is in C's order, the reverse of Fortran's."""
-        values = np.array(self._typed(what, "f", (8, 4), shape), float)
+        values = np.array(self._typed(what, "f", (8, 4), shape)[part], float)
         if not np.isfinite(values).all():
             raise InputError(f"{self.path}: NaN or infinity in {what}")
         return values

@@ -2,7 +2,7 @@
 
 The hot loops are recurrences and short dot products, which compilers do not vectorise by themselves. LLVM maps
 the type onto whatever the processor has (AVX-512, AVX2, NEON). These functions exist only inside kernels.
-Arrays must be C-contiguous float64, and `at` counts elements from their start, whatever their shape.
+Arrays must be C-contiguous float64 (or float32, to load). `at` counts elements from their start, whatever the shape.
 """
 
 import operator
@@ -43,10 +43,12 @@ class _Model(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any) -> Any:
-    if array_type.layout != "C" or array_type.dtype != types.float64:
-        raise TypeError(f"expected a C-contiguous float64 array, got {array_type}")
+    if array_type.layout != "C" or array_type.dtype not in (types.float64, types.float32):
+        raise TypeError(f"expected a C-contiguous array of reals, got {array_type}")
     data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer())
+    return builder.bitcast(
+        builder.gep(data, [at]), ir.VectorType(context.get_data_type(array_type.dtype), WIDTH).as_pointer()
+    )
 
 
 def _shuffle(builder: Any, vector: Any, picks: list[int]) -> Any:
@@ -56,7 +58,8 @@ def _shuffle(builder: Any, vector: Any, picks: list[int]) -> Any:
 @intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args), align=8)
+        vector = builder.load(_address(context, builder, array, *args), align=4)
+        return vector if vector.type == _VECTOR else builder.fpext(vector, _VECTOR)
 
     return _LANES(array, types.intp), build
 

@@ -132,6 +132,31 @@ class Stack(Operator):
         return self.blocks
 
 
+class Sum(Operator):
+    """Blocks side by side: each acts on its own stretch of a flat vector, and their results add."""
+
+    def __init__(self, blocks: Sequence[Operator]) -> None:
+        self.blocks, self.range = blocks, blocks[0].range
+        self.domain = (sum(prod(block.domain) for block in blocks),)
+        self._x, self._y = np.empty(self.domain), np.empty(self.range)
+
+    def apply(self, x: Array) -> Array:
+        pieces = split(x, [block.domain for block in self.blocks])
+        y = self.blocks[0].apply(pieces[0])
+        for block, piece in zip(self.blocks[1:], pieces[1:]):
+            y += block.apply(piece)
+        return y
+
+    def adjoint(self, y: Array) -> Array:
+        for block, piece in zip(self.blocks, split(self._x, [block.domain for block in self.blocks])):
+            self._y[...] = y  # a block may overwrite it
+            piece[...] = block.adjoint(self._y)
+        return self._x
+
+    def parts(self) -> Sequence[Operator]:
+        return self.blocks
+
+
 def diagonal(blocks: Sequence[Operator]) -> Operator:
     return blocks[0] if len(blocks) == 1 else Diagonal(blocks)
 

@@ -97,6 +97,45 @@ class Covariance:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Ensemble:
+    """B = (1 - weight) B_static + weight (B_ensemble o C), if there are members or perturbations."""
+
+    members: tuple[Path, ...] = setting((), "WRF files, or patterns with `*`, in the same order at each time.")
+    perturbations: tuple[Path, ...] = setting((), "In their place: a store, or a folder like `ep` for each time.")
+    grid_file: Path | None = setting(None, "A WRF file on the grid of such folders, if it is not the background's.")
+    size: int = setting(0, "How many members to use, all of which must be there. 0: all that are found.", minimum=0)
+    four_dimensional: bool = setting(False, "Take perturbations in each time slot: 4DEnVar.")
+    weight: float = setting(0.5, "The ensemble's share of B. With 1, no static B is read.", minimum=0, maximum=1)
+    deviation_scale: float = setting(1.0, "A factor on the perturbations.", minimum=0)
+    shape: str = setting("gaussian", "Of C in the horizontal.", choices=("gaussian", "soar", "exponential"))
+    length: float = setting(200e3, "Its length L; see ensemble.md.", unit="m", above=0)
+    depth: float = setting(0.4, "C in the vertical is exp(-(d ln p / depth)^2). 0: none.", minimum=0)
+    vertical_file: Path | None = setting(None, "A `be.vertloc.dat` to use instead.")
+    retained_variance: float = setting(99.0, "Of that, the share that its modes keep.", unit="%", above=0, maximum=100)
+    correct_edges: bool = setting(True, "Keep C's diagonal at 1 up to the domain's edge. WRFDA lets it fall.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Letkf:
+    """The analysis of the ensemble's members themselves, which follows the variational one."""
+
+    update: str = setting(
+        "none",
+        "Leave the members, analyse them, or also move their mean onto the variational analysis.",
+        choices=("none", "one_way", "two_way"),
+    )
+    folder: Path = setting(Path("members"), "Where `analysis.e001` and so on are written.")
+    length: float | None = setting(
+        None, "L of a Gaussian localisation. Unset: the ensemble's; 0: none.", unit="m", minimum=0
+    )
+    depth: float | None = setting(None, "The same in the vertical.", minimum=0)
+    inflation: float = setting(1.0, "A factor on the members' covariance before the analysis.", above=0)
+    relaxation: float = setting(
+        0.0, "The share of the lost spread that is given back after it.", minimum=0, maximum=1.5
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Operators:
     """How the model is turned into what is observed."""
 
@@ -255,6 +294,8 @@ class Settings:
     files: Files = setting(Files(), "")
     time: Time = setting(Time(), "")
     covariance: Covariance = setting(Covariance(), "")
+    ensemble: Ensemble = setting(Ensemble(), "")
+    letkf: Letkf = setting(Letkf(), "")
     operators: Operators = setting(Operators(), "")
     quality: Quality = setting(Quality(), "")
     solver: Solver = setting(Solver(), "")

@@ -72,9 +72,14 @@ def _one_inner_grid(loop: Loop) -> Iterator[str]:
         yield "loop.inner_points: expected two numbers, and no inner_ratio beside them"
 
 
+def _members_to_update(settings: Settings) -> Iterator[str]:
+    if settings.letkf and settings.ensemble and settings.letkf.update != "none" and not settings.ensemble.members:
+        yield "letkf.update: it needs ensemble.members"
+
+
 # By the class they apply to. They run after other problems too, and so may meet None in place of a bad value.
 CROSS_CHECKS: dict[type, list[Callable[[Any], Iterator[str]]]] = {
-    Settings: [_some_loop, _inputs_are_kept],
+    Settings: [_some_loop, _members_to_update, _inputs_are_kept],
     Files: [_slots_match],
     Quality: [_blacklist_is_well_formed],
     Refractivity: [_three_layers],

@@ -12,20 +12,13 @@ from mpida.decomposition.comm import Comm
 from mpida.grid.state import State
 from mpida.linear.operator import Operator, diagonal
 from mpida.linear.sparse import selection
-from mpida.observations.catalogue import KINDS
 from mpida.observations.observer import Comparison, Observer
-from mpida.observations.quality.buddy import buddy_check
-from mpida.observations.quality.checks import background_check
-from mpida.observations.quality.refractivity import refractivity_check
-from mpida.observations.table import Flag, Observations
+from mpida.observations.quality.screen import kinds_of, screen
+from mpida.observations.table import Observations
 from mpida.settings.schema import Loop, Settings
 from mpida.variational.cost import Quadratic
 from mpida.variational.steps import Steps
 from mpida.variational.trajectory import Increments, Trajectory
-
-
-def kinds_of(loop: Loop) -> list[str]:
-    return KINDS.names if loop.kinds is None else [*loop.kinds, "pseudo", "other"]
 
 
 @dataclass(frozen=True)
@@ -53,23 +46,10 @@ class Problem:
         """Departures from a guess, linearised for the loop that is to start from it, if any. Collective."""
         return self.observer.compare(self.trajectory.states(guess, increments), kinds_of(loop) if loop else ())
 
-    def screen(self, comparison: Comparison, loop: Loop) -> Observations:
-        """The observations as one loop takes them. It starts afresh from the table as read, so nothing compounds."""
-        obs, departure, quality = comparison.observations, comparison.departure, self.settings.quality
-        geometry = self.background.geometry
-        flag = np.where(obs.of_kind(*kinds_of(loop)), obs.flag, np.int8(Flag.KIND_OFF))
-        obs = replace(obs, flag=flag, error=obs.error * obs.by_key(loop.error_scale, 1.0))
-        if quality.background_check:
-            obs = background_check(obs, departure, quality)
-        obs = refractivity_check(self.comm, obs, departure, comparison.temperature, quality.refractivity)
-        if quality.buddy_check:
-            radius = quality.buddy_radius / geometry.grid.projection.dx
-            obs = buddy_check(obs, departure, comparison.level, geometry.domain, radius, quality.buddy_limit)
-        return obs
-
     def linearise(self, comparison: Comparison, loop: Loop, earlier: Steps | None = None) -> Linearisation:
         """G = R^-1/2 H U about the guess that was compared. Collective."""
-        obs, root, slots = self.screen(comparison, loop), self.root(loop), comparison.linear
+        obs = screen(comparison, loop, self.settings.quality, self.background.geometry)
+        root, slots = self.root(loop), comparison.linear
         compared = np.concatenate([slot.rows for slot in slots])
         passed = np.flatnonzero(obs.used[compared])
         rows = compared[passed]

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mpida.io.statistics_file import write_statistics
 
 from mpida import InputError
 from mpida.assembly.covariance import load_statistics
@@ -13,6 +12,7 @@ from mpida.covariance.builtin import builtin_statistics
 from mpida.covariance.generic import quasi_gaussian
 from mpida.grid.ideal import levels
 from mpida.io.be_dat import read_be_dat
+from mpida.io.statistics_file import write_statistics
 from mpida.settings.schema import Covariance, Loop
 from tests import tiny
 

@@ -60,6 +60,11 @@ def _vertical(file: WrfFile) -> MassCoordinate:
     return MassCoordinate(full, half, b_full, a_full, b_half, a_half, top, logarithmic)
 
 
+def valid_time(path: Path, time: datetime | None, tolerance: float) -> datetime:
+    with WrfFile(path) as file:
+        return file.seek(time, tolerance)
+
+
 def read_geometry(comm: Comm, path: Path, time: datetime | None, tolerance: float = 0.0) -> Geometry:
     """Cut the file's grid into tiles. Collective."""
     with comm.agreed(), WrfFile(path) as file:
@@ -95,35 +100,43 @@ def _check_placement(file: WrfFile, grid: Grid, box: Box, latitude: Array, longi
         file.refuse(f"its projection attributes disagree with XLAT and XLONG by {miss:.1f} grid points")
 
 
+def read_analysed(file: WrfFile, box: Box, grid: Grid) -> tuple[Array, Array, Array, Array, Array]:
+    """u, v, t, q and, shaped (1, rows, columns), surface pressure."""
+    u, v, t, q, _, ps = _read_air(file, box, grid.vertical)
+    return u, v, t, q, ps[None]
+
+
+def _read_air(file: WrfFile, box: Box, vertical: MassCoordinate) -> tuple[Array, ...]:
+    """u, v, t, q, p and surface pressure."""
+    u, v, r = (file.read(name, box) for name in ("U", "V", "QVAPOR"))
+    theta = file.read("T", box) + air.THETA_OFFSET  # dry, whatever USE_THETA_M says
+    if "P" in file and "PB" in file:
+        p = _total(file, "P", box)
+    else:
+        volume = np.diff(_total(file, "PH", box), axis=0) / vertical.span(_total(file, "MU", box))
+        p = _gas_law(air.moist_theta(theta, r), volume)
+    ps = file.read("PSFC", box) if "PSFC" in file else 0 * p[0]
+    if not ps.any():
+        ps = vertical.top + ((1 + r) * vertical.layer_weight(_total(file, "MU", box))).sum(0)
+    if not min(p.min(), ps.min(), theta.min()) > 0:
+        file.refuse("it is not an atmosphere: pressure or potential temperature is not positive")
+    return (u[..., 1:] + u[..., :-1]) / 2, (v[:, 1:] + v[:, :-1]) / 2, theta * air.exner(p), r / (1 + r), p, ps
+
+
 def read_state(path: Path, geometry: Geometry, time: datetime | None, tolerance: float = 0.0) -> State:
     """The state at a time. Collective."""
-    box, vertical = geometry.domain.window, geometry.grid.vertical
+    box = geometry.domain.window
     with geometry.domain.comm.agreed(), WrfFile(path) as file:
         valid = file.seek(time, tolerance)
         require_grid(file, geometry.grid)
-        u, v, r = (file.read(name, box) for name in ("U", "V", "QVAPOR"))
-        theta = file.read("T", box) + air.THETA_OFFSET  # dry, whatever USE_THETA_M says
-        mu, geopotential = _total(file, "MU", box), _total(file, "PH", box)
-        thickness = np.diff(geopotential, axis=0)
-        if min(mu.min(), theta.min(), thickness.min()) <= 0:
-            file.refuse(
-                "it is not an atmosphere: dry mass, potential temperature or a layer's thickness is not positive"
-            )
-        if "P" in file and "PB" in file:
-            p = _total(file, "P", box)
-        else:
-            p = _gas_law(air.moist_theta(theta, r), thickness / vertical.span(mu))
-        ps = file.read("PSFC", box) if "PSFC" in file else 0 * mu
-        if not ps.any():
-            ps = vertical.top + ((1 + r) * vertical.layer_weight(mu)).sum(0)
-        if min(p.min(), ps.min()) <= 0:
-            file.refuse("it is not an atmosphere: pressure is not positive")
-    u, v = (u[..., 1:] + u[..., :-1]) / 2, (v[:, 1:] + v[:, :-1]) / 2
-    t, q = theta * air.exner(p), r / (1 + r)
+        mu, z_full = _total(file, "MU", box), _total(file, "PH", box) / air.GRAVITY
+        if mu.min() <= 0 or (z_full[1:] <= z_full[:-1]).any():
+            file.refuse("it is not an atmosphere: dry mass or a layer's thickness is not positive")
+        u, v, t, q, p, ps = _read_air(file, box, geometry.grid.vertical)
     given = Given(path, valid, geometry)
     given.update({f"background_{name}": field[0].copy() for name, field in zip("uvtqp", (u, v, t, q, p))})
-    given.update(background_ps=ps, background_depth=thickness[0] / air.GRAVITY)
-    return State(geometry, valid, u, v, t, q, p, geopotential / air.GRAVITY, ps, mu, given)
+    given.update(background_ps=ps, background_depth=z_full[1] - z_full[0])
+    return State(geometry, valid, u, v, t, q, p, z_full, ps, mu, given)
 
 
 def require_grid(file: WrfFile, grid: Grid) -> None:
@@ -132,7 +145,7 @@ def require_grid(file: WrfFile, grid: Grid) -> None:
     miss = np.hypot(*np.subtract(grid.projection.position(np.array(latitude), np.array(longitude)), (x, y)))
     if str(own) != str(grid):
         file.refuse(f"it is on another grid: {own}, not {grid}")
-    if not np.allclose(own.vertical.eta_full, grid.vertical.eta_full, atol=1e-4):
+    if not own.vertical.matches(grid.vertical):
         file.refuse("it is on other vertical levels")
     if not miss <= MAX_MISPLACEMENT:
         file.refuse(f"it is on another grid, {miss:.1f} points away")

@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,9 @@ import numpy as np
 
 from mpida.arrays import Array
 from mpida.decomposition.domain import Domain
-from mpida.errors import InputError
 from mpida.grid import thermodynamics as air
 from mpida.grid.state import State
-from mpida.io.atomic import atomic
+from mpida.io.atomic import atomic, writing
 from mpida.io.wrf.file import WrfFile
 
 POINTS_PER_MESSAGE = 2**22  # what rank 0 holds at a time, unless one level is larger
@@ -30,7 +29,7 @@ def write_state(path: Path, source: Path, old: State, new: State) -> None:
             file.seek(old.time)
             if comm.is_root:
                 draft = stack.enter_context(atomic(path))
-                with _writing(path):
+                with writing(path):
                     copy_record(file, draft)
                     target = netCDF4.Dataset(draft, "r+")
                 stack.callback(lambda: target.isopen() and target.close())
@@ -40,19 +39,11 @@ def write_state(path: Path, source: Path, old: State, new: State) -> None:
             values = _updated(file, name, domain, change)
             for levels in _batches(values, old.geometry.grid.shape):
                 whole = domain.collect(values[levels])
-                with comm.agreed(), _writing(path):
+                with comm.agreed(), writing(path):
                     if comm.is_root:
                         target[name][0, levels] = whole
-        with comm.agreed(), _writing(path):
+        with comm.agreed(), writing(path):
             stack.close()
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}") from error
 
 
 def _batches(values: Array, shape: tuple[int, int]) -> list[slice]:

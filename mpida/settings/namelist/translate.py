@@ -6,6 +6,7 @@ from mpida.errors import InputError
 from mpida.observations.catalogue import KINDS
 from mpida.settings.messages import raise_problems
 from mpida.settings.namelist.covariance import covariance, inner_grid, perturb, scalings
+from mpida.settings.namelist.ensemble import ensemble
 from mpida.settings.namelist.errfac import read_error_factors
 from mpida.settings.namelist.files import files
 from mpida.settings.namelist.observations import kinds, operators, quality
@@ -82,6 +83,7 @@ def translate(options: Options) -> Settings:
         files=files(options),
         time=_time(options),
         covariance=covariance(options),
+        ensemble=ensemble(options),
         operators=operators(options),
         quality=quality(options),
         solver=_solver(options),

@@ -87,6 +87,10 @@ HARMLESS = (
     _without("obs_err_inflate", "stn_ht_diff_scale"),
     _without("omb_set_rand omb_add_noise", "put_rand_seed seed_array[12] set_omb_rand_fac"),
     _without("var4d", "&perturbation var4d_* pseudo_time"),
+    Harmless(
+        "they say how to read or interpolate an ensemble, or serve global grids",
+        "ep_para_read rden_bin dual_res_upscale_opt alpha_truncation",
+    ),
     _without("ensdim_alpha", "&wrfvar16 je_factor max_vert_var_alpha"),
     _without("cloud_cv_options", "*_scaling[6-9] *_scaling10 max_vert_var[6-9] max_vert_var10"),
     _without("use_cv_w", "*_scaling11 max_vert_var11"),

@@ -1,0 +1,119 @@
+"""The ensemble's part of B: its members, the part of their grid that is needed, and its localisation."""
+
+import logging
+from collections.abc import Sequence
+from datetime import datetime
+from functools import partial
+
+import numpy as np
+
+from mpida.covariance.ensemble import EnsembleRoot
+from mpida.covariance.localisation import Localisation, log_pressure, vertical_correlation, vertical_root
+from mpida.covariance.regridded import on_grid_of
+from mpida.covariance.root import Root
+from mpida.decomposition.partition import Box
+from mpida.ensemble.perturbations import Perturbations, bytes_needed
+from mpida.errors import InputError
+from mpida.grid.geometry import Geometry, Grid
+from mpida.grid.ideal import tile_grid
+from mpida.grid.regrid import covering, positions
+from mpida.io.ensemble import Source
+from mpida.io.ensemble.ep import Folders, count_members
+from mpida.io.ensemble.members import find_members
+from mpida.io.ensemble.store import open_store
+from mpida.io.fortran import Records
+from mpida.io.wrf.file import WrfFile
+from mpida.io.wrf.reader import read_grid
+from mpida.settings.schema import Ensemble
+
+log = logging.getLogger("mpida")
+
+
+def open_source(settings: Ensemble, grid: Grid, times: Sequence[datetime], tolerance: float) -> Source:
+    if not settings.perturbations:
+        return find_members(settings.members, times, tolerance, settings.size)
+    first = settings.perturbations[0]
+    if not first.is_dir():
+        return open_store(first, times, tolerance, settings.size)
+    if len(settings.perturbations) != len(times):
+        raise InputError(f"{first}: expected a folder of perturbations for each of {len(times)} times")
+    if settings.grid_file:
+        with WrfFile(settings.grid_file) as file:
+            grid = read_grid(file)
+    return Folders(grid, dict(zip(times, settings.perturbations)), settings.size or count_members(first))
+
+
+def load_perturbations(
+    source: Source, time: datetime, geometry: Geometry, cut: Box, keep_mean: bool = False
+) -> Perturbations:
+    """`geometry` is that of the part `cut` of the source's grid. Collective."""
+    rows, columns = (slice(t.start + c.start, t.stop + c.start) for t, c in zip(geometry.domain.tile, cut))
+    with geometry.domain.comm.agreed():
+        return Perturbations.of(geometry, source.size, partial(source.read, time, box=(rows, columns)), keep_mean)
+
+
+def whole(grid: Grid) -> Box:
+    return slice(0, grid.shape[0]), slice(0, grid.shape[1])
+
+
+class EnsembleCovariance:
+    """Finds and checks the members when it is made, and reads them when they are first needed. Collective."""
+
+    def __init__(
+        self,
+        settings: Ensemble,
+        geometry: Geometry,
+        time: datetime,
+        slots: Sequence[datetime],
+        tolerance: float,
+        order: int,
+    ) -> None:
+        comm, self.settings, name = geometry.domain.comm, settings, (settings.perturbations or settings.members)[0]
+        self.times: dict[int | None, datetime] = dict(enumerate(slots)) if settings.four_dimensional else {}
+        self.times[None] = next((t for t in self.times.values() if abs((t - time).total_seconds()) <= tolerance), time)
+        times = sorted(set(self.times.values()))
+        self.source = comm.on_root(lambda: open_source(settings, geometry.grid, times, tolerance))
+        try:
+            grid, self.cut = covering(self.source.grid, geometry.grid)
+            self.geometry = geometry if _same(grid, geometry.grid) else tile_grid(comm, grid)
+        except InputError as error:
+            raise InputError(f"{name}: the ensemble's grid, {self.source.grid}, cannot be used: {error}") from error
+        self.localisation = Localisation(
+            settings.length,
+            comm.on_root(lambda: _vertical(settings, grid)),
+            settings.shape,
+            order,
+            settings.correct_edges,
+        )
+        planes = len(self.localisation.planes(1.0)[1]) * self.source.size
+        control = 8 * planes * self.geometry.domain.shape[0] * self.geometry.domain.shape[1]
+        self.bytes = len(times) * (bytes_needed(self.geometry, self.source.size) + control) + 3 * control
+        log.info(f"Ensemble: {self.source.size} members at {len(times)} time{'s' * (len(times) > 1)}, on {grid}")
+        self._held: dict[datetime, Perturbations] = {}
+
+    def root(self, inner: Geometry) -> Root:
+        """On an inner grid. A finer ensemble is averaged onto it, and a coarser one's increment is interpolated."""
+        for time in sorted(set(self.times.values()) - self._held.keys()):
+            self._held[time] = load_perturbations(self.source, time, self.geometry, self.cut)
+        finer = self.geometry.grid.projection.dx < 0.99 * inner.grid.projection.dx
+        held = {time: one.on(inner) for time, one in self._held.items()} if finer else self._held
+        scale = self.settings.deviation_scale * np.sqrt(self.settings.weight)
+        return on_grid_of(
+            EnsembleRoot({slot: held[t] for slot, t in self.times.items()}, self.localisation, scale), inner
+        )
+
+
+def _same(a: Grid, b: Grid) -> bool:
+    return a.shape == b.shape and all(np.allclose(p, np.arange(len(p)), atol=0.01) for p in positions(a, b, whole(b)))
+
+
+def _vertical(settings: Ensemble, grid: Grid) -> np.ndarray:
+    log_p = log_pressure(grid.vertical)
+    correlation = vertical_correlation(log_p, log_p, settings.depth)
+    if settings.vertical_file:
+        file = Records(settings.vertical_file, "a be.vertloc.dat", first=(4,))
+        if (levels := int(file.integers("the number of levels", 1)[0])) != len(log_p):
+            raise InputError(f"{settings.vertical_file}: it has {levels} levels, not {len(log_p)}")
+        root = file.reals("the roots of the eigenvalues", levels) * file.reals("the eigenvectors", levels, levels).T
+        correlation = root @ root.T
+    return vertical_root(correlation, settings.retained_variance)

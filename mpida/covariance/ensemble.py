@@ -1,0 +1,125 @@
+"""The localised ensemble covariance B_e o C, through the extended control variable, and its sum with a static B."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.covariance.control import Block
+from mpida.covariance.localisation import Localisation
+from mpida.covariance.recursive_filter import RecursiveFilter
+from mpida.covariance.root import Root, Wanted, timeless
+from mpida.ensemble.perturbations import Perturbations
+from mpida.grid.increment import Nodes
+from mpida.linear.compiled import kernel
+from mpida.linear.lanes import WIDTH, load, padded, spread, store, total
+from mpida.linear.operator import Operator, Sum, stack
+
+
+class EnsembleRoot:
+    """The increment is `scale` times the sum over members of alpha o x', over sqrt(N - 1).
+
+    Perturbations go by time slot, with None for the analysis time; alpha is the same at all times.
+    """
+
+    def __init__(self, ensembles: Mapping[int | None, Perturbations], localisation: Localisation, scale: float) -> None:
+        self._ensembles, self.varies = ensembles, len(ensembles) > 1
+        self.geometry, size = ensembles[None].geometry, ensembles[None].size
+        self._profiles, lengths = localisation.planes(self.geometry.grid.projection.dx)
+        lengths = np.repeat(lengths, size)
+        self.blocks: Sequence[Block] = [Block("Je", self.geometry, np.kron(self._profiles, np.eye(size)), lengths)]
+        self._factor = scale / np.sqrt(size - 1) * localisation.edge_factor(self.geometry)
+        self._smoothing = RecursiveFilter(self.geometry.domain, lengths, localisation.order, self.geometry.map_factor)
+
+    def at(self, wanted: Wanted) -> Operator:
+        def modulation(nodes: Nodes, slot: int | None = None) -> Operator:
+            return Modulation(self._ensembles[slot], self._profiles, self._factor, nodes)
+
+        if self.varies:
+            return stack([modulation(nodes, slot) for slot, nodes in wanted]) @ self._smoothing
+        return timeless(modulation, wanted) @ self._smoothing
+
+
+class HybridRoot:
+    """Roots side by side, so that their covariances add."""
+
+    def __init__(self, roots: Sequence[Root]) -> None:
+        self._roots, self.geometry = roots, roots[0].geometry
+        self.blocks: Sequence[Block] = [block for root in roots for block in root.blocks]
+        self.varies = any(root.varies for root in roots)
+
+    def at(self, wanted: Wanted) -> Operator:
+        if not self.varies:
+            return timeless(lambda nodes: Sum([root.at([(None, nodes)]) for root in self._roots]), wanted)
+        return Sum([root.at(wanted) for root in self._roots])
+
+
+class Modulation(Operator):
+    """From smoothed planes, members running fastest, to nodes. Surface pressure takes the lowest level's alpha."""
+
+    def __init__(self, ensemble: Perturbations, profiles: Array, factor: Array, nodes: Nodes) -> None:
+        domain, (levels, modes) = ensemble.geometry.domain, profiles.shape
+        self.domain, self.range = (*domain.window_shape, padded(modes * ensemble.size)), (len(nodes),)
+        j, i = (index.ravel() for index in np.mgrid[domain.inner])
+        by_layer = profiles[np.arange(ensemble.values.shape[2]) % levels]
+        self._fixed = (
+            ensemble.values,
+            by_layer,
+            factor.ravel(),
+            j * domain.window_shape[1] + i,
+            nodes.starts,
+            nodes.layer,
+        )
+        self._alpha = np.zeros((modes, padded(ensemble.size)))
+        self._x, self._y = np.zeros(self.domain), np.empty(self.range)
+
+    def apply(self, x: Array) -> Array:
+        _modulate(x.reshape(-1, x.shape[2]), self._fixed, self._alpha, self._y)
+        return self._y
+
+    def adjoint(self, y: Array) -> Array:
+        _demodulate(self._x.reshape(-1, self.domain[2]), self._fixed, self._alpha, y)
+        return self._x
+
+
+@kernel
+def _modulate(x: Any, fixed: Any, alpha: Any, y: Any) -> None:
+    values, profiles, factor, points, starts, layers = fixed
+    (modes, width), size = alpha.shape, values.shape[3]
+    alpha[:] = 0.0  # its padding cancels what is read past the last member
+    for n in range(len(points)):
+        if starts[n] == starts[n + 1]:
+            continue
+        for m in range(modes):
+            for e in range(size):
+                alpha[m, e] = factor[n] * x[points[n], m * size + e]
+        for node in range(np.uint64(starts[n]), np.uint64(starts[n + 1])):
+            layer, value = layers[node], spread(0.0)
+            for e in range(0, width, WIDTH):
+                weight = spread(0.0)
+                for m in range(modes):
+                    weight = weight + spread(profiles[layer, m]) * load(alpha, m * width + e)
+                value = value + weight * load(values, (n * values.shape[2] + layer) * size + e)
+            y[node] = total(value)
+
+
+@kernel
+def _demodulate(x: Any, fixed: Any, alpha: Any, y: Any) -> None:
+    """The adjoint of `_modulate`."""
+    values, profiles, factor, points, starts, layers = fixed
+    (modes, width), size = alpha.shape, values.shape[3]
+    x[:] = 0.0
+    for n in range(len(points)):
+        if starts[n] == starts[n + 1]:
+            continue
+        alpha[:] = 0.0
+        for node in range(np.uint64(starts[n]), np.uint64(starts[n + 1])):
+            layer = layers[node]
+            for e in range(0, width, WIDTH):
+                product = spread(y[node]) * load(values, (n * values.shape[2] + layer) * size + e)
+                for m in range(modes):
+                    store(alpha, m * width + e, load(alpha, m * width + e) + spread(profiles[layer, m]) * product)
+        for m in range(modes):
+            for e in range(size):
+                x[points[n], m * size + e] = factor[n] * alpha[m, e]

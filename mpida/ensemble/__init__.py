@@ -1,0 +1,1 @@
+"""Ensembles: their perturbations, and their own analysis."""

@@ -1,0 +1,65 @@
+"""The ensemble store: means, spreads and perturbations at one or many times. docs/ensemble.md gives the format."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.decomposition.comm import Comm
+from mpida.decomposition.partition import Box
+from mpida.ensemble.perturbations import Perturbations
+from mpida.errors import InputError
+from mpida.grid.geometry import Grid
+from mpida.grid.increment import PROFILES, layers_of
+from mpida.io.hdf import created, grid_from, grid_text, opened, put_tiles
+
+KIND, VERSION = "ensemble", 1
+FIELDS = (*PROFILES, "ps")
+
+
+@dataclass(frozen=True)
+class Store:
+    path: Path
+    grid: Grid
+    size: int
+    groups: dict[datetime, str]
+
+    def read(self, time: datetime, member: int, box: Box) -> Array:
+        with opened(self.path, KIND, VERSION) as file:
+            group = file[f"{self.groups[time]}/member{member + 1:03d}"]
+            values = np.concatenate([group[name][(slice(None), *box)] for name in FIELDS])
+        if not np.isfinite(values).all():
+            raise InputError(f"{self.path}: member {member + 1} holds NaN or infinity")
+        return np.moveaxis(values, 0, -1).astype(float, order="C")
+
+
+def open_store(path: Path, times: Sequence[datetime], tolerance: float, size: int = 0) -> Store:
+    with opened(path, KIND, VERSION) as file:
+        grid, held, names = grid_from(file.attrs["grid"]), int(file.attrs["members"]), list(file)
+    if size > held:
+        raise InputError(f"{path}: it has {held} members, not {size}")
+    groups = {}
+    for time in times:
+        near = [name for name in names if abs((datetime.fromisoformat(name) - time).total_seconds()) <= tolerance]
+        if not near:
+            raise InputError(f"{path}: it is at another time: {', '.join(names)}, not {time}")
+        groups[time] = near[0]
+    return Store(path, grid, size or held, groups)
+
+
+def write_store(comm: Comm, path: Path, ensembles: Iterable[tuple[datetime, Perturbations]]) -> None:
+    """Collective."""
+    with created(comm, path, KIND, VERSION) as file:
+        for time, ensemble in ensembles:
+            geometry = ensemble.geometry
+            if file is not None:
+                file.attrs.update(grid=grid_text(geometry.grid), members=ensemble.size)
+            groups = {"mean": ensemble.mean, "spread": ensemble.spread()}
+            groups |= {f"member{n + 1:03d}": ensemble.values[..., n] for n in range(ensemble.size)}
+            for group, values in groups.items():
+                for name in FIELDS:
+                    field = np.asarray(values)[..., layers_of(name, geometry.levels)].astype(np.float32)
+                    put_tiles(file, path, f"{time.isoformat()}/{group}/{name}", field, geometry.domain)

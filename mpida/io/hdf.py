@@ -1,0 +1,77 @@
+"""mpida's own HDF5 files: their versions, the grid that they are on, and arrays that are spread over tiles."""
+
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.decomposition.comm import Comm
+from mpida.decomposition.domain import Domain
+from mpida.errors import InputError
+from mpida.grid.geometry import Grid
+from mpida.grid.projection import Projection
+from mpida.grid.vertical import MassCoordinate
+from mpida.io.atomic import atomic, writing
+
+
+@contextmanager
+def opened(path: Path, kind: str, version: int) -> Iterator[Any]:
+    """A file whose attribute mpida_KIND_version is at most `version`."""
+    try:
+        with h5py.File(path) as file:
+            found = file.attrs.get(f"mpida_{kind}_version")
+            if found is None:
+                raise InputError(f"{path}: not an mpida {kind} file")
+            if found > version:
+                raise InputError(f"{path}: its format is version {found}, and this mpida reads up to {version}")
+            yield file
+    except (OSError, KeyError) as error:
+        cause = "No such file" if isinstance(error, FileNotFoundError) else f"not HDF5, damaged or cut short ({error})"
+        raise InputError(f"{path}: {cause}") from error
+
+
+@contextmanager
+def created(comm: Comm, path: Path, kind: str, version: int) -> Iterator[Any]:
+    """A new file, open on rank 0 and None elsewhere, which takes its name when the block ends. Collective."""
+    with ExitStack() as stack:
+        file = None
+        with comm.agreed(), writing(path):
+            if comm.is_root:
+                file = stack.enter_context(h5py.File(stack.enter_context(atomic(path)), "w"))
+                file.attrs[f"mpida_{kind}_version"] = version
+        yield file
+        with comm.agreed(), writing(path):
+            stack.close()
+
+
+def put_tiles(file: Any, path: Path, name: str, values: Array, domain: Domain) -> None:
+    """Store (rows, columns, layers) as (layers, rows, columns), a few layers at a time. Collective."""
+    step = max(1, 2**22 // (domain.partition.shape[0] * domain.partition.shape[1]))
+    for start in range(0, values.shape[2], step):
+        whole = domain.collect(np.moveaxis(values[..., start : start + step], -1, 0))
+        with domain.comm.agreed(), writing(path):
+            if whole is not None:
+                file.require_dataset(name, (values.shape[2], *whole.shape[1:]), whole.dtype)[start : start + step] = (
+                    whole
+                )
+
+
+def grid_text(grid: Grid) -> str:
+    return json.dumps(asdict(grid), default=lambda value: value.tolist())
+
+
+def grid_from(text: str) -> Grid:
+    parts = json.loads(text)
+    projection = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in parts["projection"].items()
+    }
+    vertical = {
+        name: np.array(value) if isinstance(value, list) else value for name, value in parts["vertical"].items()
+    }
+    return Grid(tuple(parts["shape"]), Projection(**projection), MassCoordinate(**vertical))  # type: ignore[arg-type]
