@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mpida.arrays import Array
-from mpida.assembly.ensemble import load_perturbations, whole
+from mpida.assembly.ensemble import load_perturbations, same_grid, whole
 from mpida.assembly.observations import read_table
 from mpida.decomposition.comm import Comm
 from mpida.diagnostics.progress import log_counts
@@ -20,7 +20,7 @@ from mpida.grid.geometry import Geometry
 from mpida.grid.increment import as_increment
 from mpida.grid.regrid import positions, regridded
 from mpida.grid.state import State
-from mpida.io.ensemble.members import Members, find_members
+from mpida.io.ensemble.members import Members, find_members, recentre_winds
 from mpida.io.wrf.reader import read_geometry, read_state
 from mpida.io.wrf.writer import write_state
 from mpida.observations.observer import Observer
@@ -60,6 +60,8 @@ def update_ensemble(
     for source, path, increment in zip(sources, paths, ensemble.members()):
         state = read_state(source, geometry, time, tolerance)
         write_state(path, source, state, state.plus(increment + shift, settings.output.limit_humidity))
+    if centre is not None and same_grid(geometry.grid, centre.geometry.grid):
+        comm.on_root(lambda: recentre_winds(paths, settings.files.analysis))
     log.info(f"Wrote {paths[0]} to {paths[-1].name}")
     return paths
 

@@ -75,7 +75,7 @@ class EnsembleCovariance:
         self.source = comm.on_root(lambda: open_source(settings, geometry.grid, times, tolerance))
         try:
             grid, self.cut = covering(self.source.grid, geometry.grid)
-            self.geometry = geometry if _same(grid, geometry.grid) else tile_grid(comm, grid)
+            self.geometry = geometry if same_grid(grid, geometry.grid) else tile_grid(comm, grid)
         except InputError as error:
             raise InputError(f"{name}: the ensemble's grid, {self.source.grid}, cannot be used: {error}") from error
         self.localisation = Localisation(
@@ -103,7 +103,7 @@ class EnsembleCovariance:
         )
 
 
-def _same(a: Grid, b: Grid) -> bool:
+def same_grid(a: Grid, b: Grid) -> bool:
     return a.shape == b.shape and all(np.allclose(p, np.arange(len(p)), atol=0.01) for p in positions(a, b, whole(b)))
 
 
