@@ -14,7 +14,10 @@ from tests import tiny
 
 RUNS = ["haitang/cv5", "haitang/cv7", "haitang/outer3", "storm/single_t", "storm/single_u", "storm/single_q"]
 RUNS += ["storm/radar", "large/cv5"]
-RUNS_WITH_WATER = ["storm/all_types", "storm/fgat", "haitang/twin"]
+RUNS_WITH_WATER = ["storm/all_types", "storm/fgat", "haitang/twin", "storm/hybrid", "storm/4denvar"]
+# WRFDA interpolates the logarithm of refractivity between columns, and mpida the t, p and q that give it. Where the
+# ground rises 1400 m across a cell they differ by 0.14%, which is over the limit at one profile's two lowest levels.
+OVER_STEEP_GROUND = {"storm/4denvar": ["MISS gpsref: 66 of 68 values agree"]}
 
 
 @pytest.mark.parametrize("run", RUNS)
@@ -40,12 +43,14 @@ def test_agrees_with_wrfda_but_for_its_precipitable_water(run, case_tool, cases,
     assert job.returncode == 0, job.stderr
     lines = case_tool("compare", run, tmp_path).stdout.splitlines()
     assert "outside the limits" in lines[-1]
-    assert not [line for line in lines if line.startswith("MISS") and not line.startswith("MISS gpspw")]
+    misses = [line for line in lines if line.startswith("MISS") and not line.startswith("MISS gpspw")]
+    assert misses == OVER_STEEP_GROUND.get(run, [])
     answer = cases / run.replace("/", "/runs/") / "wrfda/gts_omb_oma_01.gz"
     ratio = precipitable_water((tmp_path / "gts_omb_oma_01").read_text()) / precipitable_water(
         gzip.decompress(answer.read_bytes()).decode()
     )
-    assert len(ratio) >= 40 and np.abs(ratio - 1).max() < 0.02 and ratio.mean() > 1
+    assert len(ratio) >= (20 if run == "storm/4denvar" else 40)  # it has three of the seven slots
+    assert np.abs(ratio - 1).max() < 0.02 and ratio.mean() > 1
 
 
 def test_prepbufr_agrees_with_wrfda_but_for_two_of_its_faults(case_tool, mpirun, tmp_path):
