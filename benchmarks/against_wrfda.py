@@ -5,6 +5,8 @@
 The run directory is only read. An iteration's cost is that of a run with N + 1 iterations less that of a run
 with 1, over N; mpida's N is ten times WRFDA's, or noise in the start-up would swamp it.
 Memory is the largest rank's peak in the whole job.
+
+With --members, the case becomes a hybrid: members are drawn from its B, and both programs read them from `ep/`.
 """
 
 import argparse
@@ -22,6 +24,7 @@ import f90nml
 
 INPUTS = ("fg*", "be*.dat", "ob*", "ep*", "ensemble*", "wrfbdy_d01", "*.TBL", "errfac.dat")
 LONGER = 10
+MPIDA = (sys.executable, "-m", "mpida")
 AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
 
@@ -56,7 +59,9 @@ def run(command: Sequence[str], ranks: int, case: Path, extra: Sequence[Path], c
         if not (folder / "wrfvar_output").exists():
             logs = "".join(path.read_text()[-1500:] for path in [folder / "output", *folder.glob("rsl.error.0000")])
             sys.exit(f"{command[0]} wrote no analysis:\n{logs}")
-        return Run(seconds, usage.ru_maxrss / 1e3, int((folder / "cost_fn").read_text().splitlines()[-1].split()[2]))
+        done = Run(seconds, usage.ru_maxrss / 1e3, int((folder / "cost_fn").read_text().splitlines()[-1].split()[2]))
+        print(f"{Path(command[0]).name}: {done}", file=sys.stderr, flush=True)
+        return done
 
 
 def measure(command: Sequence[str], ranks: int, args: argparse.Namespace, tables: Sequence[Path]) -> dict[str, float]:
@@ -73,6 +78,40 @@ def measure(command: Sequence[str], ranks: int, args: argparse.Namespace, tables
     return figures | {"peak memory (MB)": long.megabytes}
 
 
+def stage_hybrid(case: Path, folder: Path, members: int, vertical: bool) -> Path:
+    """The case with an ensemble, which has half of the weight and is localised over 200 km."""
+    for name in ("fg", "be.dat", *(path.name for path in case.glob("ob*"))):
+        (folder / name).symlink_to((case / name).resolve())
+    namelist = f90nml.read(case / "namelist.input")
+    namelist.write(folder / "namelist.input")
+    subprocess.run([*MPIDA, "perturb", "--members", str(members)], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    drawn = sorted(folder.glob("*_randomcv.e*"))
+    subprocess.run([*MPIDA, "ensemble", *drawn, "-o", "ep"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    for path in drawn:
+        path.unlink()
+    alpha = {"ensdim_alpha": members, "alphacv_method": 2, "alpha_corr_type": 3, "alpha_corr_scale": 200.0}
+    namelist.patch({"wrfvar7": {"je_factor": 2.0}, "wrfvar16": alpha | {"alpha_vertloc_opt": 2 if vertical else 0}})
+    namelist.write(folder / "namelist.input", force=True)
+    return folder
+
+
+def compare(args: argparse.Namespace) -> None:
+    wrfda = args.wrfda.resolve()
+    tables = [table for folder in wrfda.parents if (table := folder / "run/LANDUSE.TBL").exists()]
+    commands = {"mpida": [*MPIDA, "analyse"], "WRFDA": [str(wrfda)]}
+    if not args.warm:
+        with tempfile.TemporaryDirectory() as empty:
+            first = run(commands["mpida"], args.ranks[-1], args.case, tables, {}, {"NUMBA_CACHE_DIR": empty})
+        print(f"mpida's first run, which compiles its kernels, on {args.ranks[-1]} ranks: {first.seconds:.1f} s")
+    run(commands["mpida"], 1, args.case, tables, {"ntmax": 1}, {})  # fills the usual cache
+    print(f"{'ranks':>5}  {'':18}{'mpida':>10}{'WRFDA':>10}{'WRFDA / mpida':>15}")
+    for ranks in args.ranks:
+        rounds = [[measure(c, ranks, args, tables) for c in commands.values()] for _ in range(args.repeats)]
+        for figure in rounds[0][0]:
+            ours, theirs = (statistics.median(pair[side][figure] for pair in rounds) for side in (0, 1))
+            print(f"{ranks:5}  {figure:18}{ours:10.1f}{theirs:10.1f}{theirs / ours:15.1f}", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("case", type=Path, metavar="RUN_DIRECTORY")
@@ -81,20 +120,14 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="medians are printed (default: 3)")
     parser.add_argument("--iterations", type=int, default=30, help="N; 0 times only whole jobs (default: 30)")
     parser.add_argument("--whole", action="store_true", help="also time the job as its namelist stands")
+    parser.add_argument("--members", type=int, default=0, help="make it a hybrid with so many members")
+    parser.add_argument("--vertical", action="store_true", help="localise that hybrid in the vertical too")
+    parser.add_argument("--warm", action="store_true", help="do not time mpida's first run, which compiles")
     args = parser.parse_args()
-    wrfda = args.wrfda.resolve()
-    tables = [table for folder in wrfda.parents if (table := folder / "run/LANDUSE.TBL").exists()]
-    commands = {"mpida": [sys.executable, "-m", "mpida", "analyse"], "WRFDA": [str(wrfda)]}
-    with tempfile.TemporaryDirectory() as empty:
-        first = run(commands["mpida"], args.ranks[-1], args.case, tables, {}, {"NUMBA_CACHE_DIR": empty})
-    print(f"mpida's first run, which compiles its kernels, on {args.ranks[-1]} ranks: {first.seconds:.1f} s")
-    run(commands["mpida"], 1, args.case, tables, {"ntmax": 1}, {})  # fills the usual cache
-    print(f"{'ranks':>5}  {'':18}{'mpida':>10}{'WRFDA':>10}{'WRFDA / mpida':>15}")
-    for ranks in args.ranks:
-        rounds = [[measure(c, ranks, args, tables) for c in commands.values()] for _ in range(args.repeats)]
-        for figure in rounds[0][0]:
-            ours, theirs = (statistics.median(pair[side][figure] for pair in rounds) for side in (0, 1))
-            print(f"{ranks:5}  {figure:18}{ours:10.1f}{theirs:10.1f}{theirs / ours:15.1f}", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        if args.members:
+            args.case = stage_hybrid(args.case, Path(folder), args.members, args.vertical)
+        compare(args)
 
 
 if __name__ == "__main__":
