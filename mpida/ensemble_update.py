@@ -16,11 +16,12 @@ from mpida.diagnostics.progress import log_counts
 from mpida.ensemble.letkf import Evidence, Letkf
 from mpida.ensemble.perturbations import bytes_needed
 from mpida.errors import InputError
+from mpida.grid.faces import faces_of, with_faces
 from mpida.grid.geometry import Geometry
 from mpida.grid.increment import as_increment
 from mpida.grid.regrid import positions, regridded
 from mpida.grid.state import State
-from mpida.io.ensemble.members import Members, find_members, recentre_winds
+from mpida.io.ensemble.members import Members, find_members
 from mpida.io.wrf.reader import read_geometry, read_state
 from mpida.io.wrf.writer import write_state
 from mpida.observations.observer import Observer
@@ -57,13 +58,30 @@ def update_ensemble(
     shift = (
         0.0 if centre is None else _recentring(centre, geometry, ensemble.mean + ensemble.values.mean(-1, dtype=float))
     )
-    for source, path, increment in zip(sources, paths, ensemble.members()):
-        state = read_state(source, geometry, time, tolerance)
-        write_state(path, source, state, state.plus(increment + shift, settings.output.limit_humidity))
-    if centre is not None and same_grid(geometry.grid, centre.geometry.grid):
-        comm.on_root(lambda: recentre_winds(paths, settings.files.analysis))
+
+    def analysed() -> Iterator[tuple[State, State]]:
+        for source, increment in zip(sources, ensemble.members()):
+            state = read_state(source, geometry, time, tolerance)
+            yield state, state.plus(increment + shift, settings.output.limit_humidity)
+
+    # An increment loses its shortest waves on the way to the faces, so the mean wind is made good there.
+    misses = (
+        _misses(centre, (new for _, new in analysed()))
+        if centre and same_grid(geometry.grid, centre.geometry.grid)
+        else None
+    )
+    for source, path, (old, new) in zip(sources, paths, analysed()):
+        write_state(path, source, old, with_faces(new, *map(np.add, faces_of(new), misses)) if misses else new)
     log.info(f"Wrote {paths[0]} to {paths[-1].name}")
     return paths
+
+
+def _misses(centre: State, members: Iterator[State]) -> list[Array]:
+    """The centre's winds on the faces, less the members' mean."""
+    sums, count = [0 * side for side in faces_of(centre)], 0
+    for member in members:
+        sums, count = list(map(np.add, sums, faces_of(member))), count + 1
+    return [side - total / count for side, total in zip(faces_of(centre), sums)]
 
 
 def _evidence(settings: Settings, members: Members, geometry: Geometry, slots: list[datetime]) -> Evidence:

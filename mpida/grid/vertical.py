@@ -47,7 +47,11 @@ class MassCoordinate:
         return len(self.eta_half)
 
     def matches(self, other: "MassCoordinate") -> bool:
-        return len(self) == len(other) and np.allclose(self.eta_full, other.eta_full, atol=1e-4)
+        return (
+            len(self) == len(other)
+            and abs(self.top - other.top) <= 1
+            and np.allclose(self.eta_full, other.eta_full, atol=1e-4)
+        )
 
     def full_pressure(self, mu: Array) -> Array:
         return profile(self.b_full, mu) * mu + profile(self.a_full + self.top, mu)

@@ -3,19 +3,16 @@
 import glob
 import re
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 
 from mpida.arrays import Array
 from mpida.decomposition.partition import Box
 from mpida.errors import InputError
 from mpida.grid.geometry import Grid
-from mpida.io.atomic import writing
 from mpida.io.wrf.file import WrfFile
 from mpida.io.wrf.reader import read_analysed, read_grid, require_grid
 
@@ -70,8 +67,6 @@ def find_members(
             for time in own:
                 file.seek(time, tolerance)
                 require_grid(file, grid)
-                if abs((top := file.read("P_TOP").item()) - grid.vertical.top) > 1:
-                    file.refuse(f"it is on other vertical levels: its top is at {top:g} Pa, not {grid.vertical.top:g}")
                 found[time].append(path)
     size = size or max(map(len, found.values()))
     for time, members in found.items():
@@ -81,21 +76,6 @@ def find_members(
                 f"{', '.join(map(str, where))}: a member is missing at {time}: found {len(members)} of {max(size, 2)}"
             )
     return Members(grid, {time: members[:size] for time, members in found.items()}, tolerance)
-
-
-def recentre_winds(paths: Sequence[Path], centre: Path) -> None:
-    """Move the members' mean U and V onto the centre's, in place and a level at a time.
-
-    An increment at mass points cannot do it: on its way to the faces it loses its shortest waves.
-    """
-    with writing(paths[0].parent), ExitStack() as stack:
-        target = stack.enter_context(netCDF4.Dataset(centre))
-        files = [stack.enter_context(netCDF4.Dataset(path, "r+")) for path in paths]
-        for name in ("U", "V"):
-            for level in range(target[name].shape[1]):
-                shift = target[name][0, level] - sum(file[name][0, level].astype(float) for file in files) / len(files)
-                for file in files:
-                    file[name][0, level] = file[name][0, level] + shift
 
 
 def _times(path: Path) -> list[datetime]:

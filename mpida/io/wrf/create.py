@@ -8,11 +8,11 @@ import numpy as np
 
 from mpida.arrays import Array
 from mpida.grid import thermodynamics as air
+from mpida.grid.faces import faces_of
 from mpida.grid.state import State
 from mpida.grid.vertical import dry_volume
 from mpida.io.atomic import atomic
 from mpida.io.wrf.file import TIME_FORMAT
-from mpida.io.wrf.writer import to_faces
 
 BASE_TEMPERATURE, BASE_LAPSE, BASE_MINIMUM = 290.0, 50.0, 200.0  # K: WRF's T00, TLP and TISO
 
@@ -74,6 +74,7 @@ def _fields(state: State) -> dict[str, tuple[tuple[str, ...], Any]]:
     geometry, vertical = state.geometry, state.geometry.grid.vertical
     mub, pb, phb = _base_state(state)
     theta, r = state.t / air.exner(state.p), air.mixing_ratio(state.q)
+    u, v = faces_of(state)
     groups: dict[tuple[str, ...], dict[str, Any]] = {
         (): {"P_TOP": vertical.top},
         _HALF[:1]: {"ZNU": vertical.eta_half, "C3H": vertical.b_half, "C4H": vertical.a_half},
@@ -90,8 +91,8 @@ def _fields(state: State) -> dict[str, tuple[tuple[str, ...], Any]]:
             "MUB": mub,
             "PSFC": state.ps,
         },
-        ("bottom_top", "south_north", "west_east_stag"): {"U": to_faces(state.u, 2)},
-        ("bottom_top", "south_north_stag", "west_east"): {"V": to_faces(state.v, 1)},
+        ("bottom_top", "south_north", "west_east_stag"): {"U": u},
+        ("bottom_top", "south_north_stag", "west_east"): {"V": v},
         _HALF: {
             "T": theta - air.THETA_OFFSET,
             "THM": air.moist_theta(theta, r) - air.THETA_OFFSET,

@@ -11,6 +11,7 @@ from mpida.decomposition.domain import Domain
 from mpida.decomposition.partition import Box, Partition
 from mpida.errors import InputError
 from mpida.grid import thermodynamics as air
+from mpida.grid.faces import to_centres
 from mpida.grid.geometry import Geometry, Grid
 from mpida.grid.projection import LAMBERT, LATITUDE_LONGITUDE, MERCATOR, POLAR, Projection
 from mpida.grid.regrid import MIN_POINTS
@@ -120,7 +121,7 @@ def _read_air(file: WrfFile, box: Box, vertical: MassCoordinate) -> tuple[Array,
         ps = vertical.top + ((1 + r) * vertical.layer_weight(_total(file, "MU", box))).sum(0)
     if not min(p.min(), ps.min(), theta.min()) > 0:
         file.refuse("it is not an atmosphere: pressure or potential temperature is not positive")
-    return (u[..., 1:] + u[..., :-1]) / 2, (v[:, 1:] + v[:, :-1]) / 2, theta * air.exner(p), r / (1 + r), p, ps
+    return *to_centres(u, v), theta * air.exner(p), r / (1 + r), p, ps
 
 
 def read_state(path: Path, geometry: Geometry, time: datetime | None, tolerance: float = 0.0) -> State:
@@ -146,7 +147,7 @@ def require_grid(file: WrfFile, grid: Grid) -> None:
     if str(own) != str(grid):
         file.refuse(f"it is on another grid: {own}, not {grid}")
     if not own.vertical.matches(grid.vertical):
-        file.refuse("it is on other vertical levels")
+        file.refuse(f"it is on other vertical levels (its top is at {own.vertical.top:g} Pa)")
     if not miss <= MAX_MISPLACEMENT:
         file.refuse(f"it is on another grid, {miss:.1f} points away")
 

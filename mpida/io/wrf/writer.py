@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ import numpy as np
 from mpida.arrays import Array
 from mpida.decomposition.domain import Domain
 from mpida.grid import thermodynamics as air
+from mpida.grid.faces import faces_of, to_faces
 from mpida.grid.state import State
 from mpida.io.atomic import atomic, writing
-from mpida.io.wrf.file import WrfFile
+from mpida.io.wrf.file import TIME_FORMAT, WrfFile
 
 POINTS_PER_MESSAGE = 2**22  # what rank 0 holds at a time, unless one level is larger
 
@@ -32,7 +34,8 @@ def write_state(path: Path, source: Path, old: State, new: State) -> None:
                 with writing(path):
                     copy_record(file, draft)
                     target = netCDF4.Dataset(draft, "r+")
-                stack.callback(lambda: target.isopen() and target.close())
+                    stack.callback(lambda: target.isopen() and target.close())
+                    _advance(target, old.time, new.time)
         for name, change in _changes(old, new, moist=file.attribute("USE_THETA_M", 0) == 1):
             if name not in file:
                 continue
@@ -46,6 +49,13 @@ def write_state(path: Path, source: Path, old: State, new: State) -> None:
             stack.close()
 
 
+def _advance(target: Any, old: datetime, new: datetime) -> None:
+    if new != old:
+        target["Times"][0] = np.frombuffer(new.strftime(TIME_FORMAT).encode(), "S1")
+        if "XTIME" in target.variables:
+            target["XTIME"][0] += (new - old).total_seconds() / 60
+
+
 def _batches(values: Array, shape: tuple[int, int]) -> list[slice]:
     if values.ndim == 2:
         return [slice(None)]
@@ -55,8 +65,11 @@ def _batches(values: Array, shape: tuple[int, int]) -> list[slice]:
 
 def _changes(old: State, new: State, moist: bool) -> Iterator[tuple[str, Array]]:
     """The changes in WRF's own variables over the window, one at a time."""
-    yield "U", to_faces(new.u - old.u, axis=2)
-    yield "V", to_faces(new.v - old.v, axis=1)
+    if new.given is old.given:  # then the faces need not be read
+        yield "U", to_faces(new.u - old.u, axis=2)
+        yield "V", to_faces(new.v - old.v, axis=1)
+    else:
+        yield from zip("UV", map(np.subtract, faces_of(new), faces_of(old)))
     theta_old, theta = old.t / air.exner(old.p), new.t / air.exner(new.p)
     r_old, r = air.mixing_ratio(old.q), air.mixing_ratio(new.q)
     yield "T", theta - theta_old
@@ -66,15 +79,6 @@ def _changes(old: State, new: State, moist: bool) -> Iterator[tuple[str, Array]]
     yield "PH", air.GRAVITY * (new.z_full - old.z_full)
     yield "MU", new.mu - old.mu
     yield "PSFC", new.ps - old.ps
-
-
-def to_faces(field: Array, axis: int) -> Array:
-    """From mass points to the staggered points around them; the outer two are extrapolated."""
-    points = np.moveaxis(field, axis, 0)
-    faces = np.empty_like(points, shape=(len(points) + 1, *points.shape[1:]))
-    faces[1:-1] = (points[1:] + points[:-1]) / 2
-    faces[0], faces[-1] = 1.5 * points[0] - 0.5 * points[1], 1.5 * points[-1] - 0.5 * points[-2]
-    return np.moveaxis(faces, 0, axis)
 
 
 def _updated(file: WrfFile, name: str, domain: Domain, change: Array) -> Array:

@@ -31,7 +31,7 @@ def ensemble(options: Options) -> Ensemble:
         deviation_scale=options.take("alpha_std_dev", like=(Ensemble, "deviation_scale")) / min(factor, 1.0) ** 0.5,
         length=1e3 * options.take("alpha_corr_scale", like=(Ensemble, "length")),
         shape=_SHAPES[options.take_if("alpha_corr_type", _SHAPES)],
-        depth=Ensemble().depth if vertical == 2 else 0.0,
+        depth=0.4 if vertical == 2 else 0.0,
         vertical_file=Path("be.vertloc.dat") if vertical == 1 else None,
         correct_edges=False,
         **options.direct(Ensemble, retained_variance="max_vert_var_alpha"),
