@@ -12,9 +12,11 @@ from mpida.covariance.recursive_filter import RecursiveFilter
 from mpida.covariance.root import Root, Wanted, timeless
 from mpida.ensemble.perturbations import Perturbations
 from mpida.grid.increment import Nodes
-from mpida.linear.compiled import kernel
-from mpida.linear.lanes import WIDTH, load, padded, spread, store, total
+from mpida.linear.compiled import inlined, kernel
+from mpida.linear.lanes import WIDTH, load, padded, prefetch, registers, replaced, spread, store, total
 from mpida.linear.operator import Operator, Sum, stack
+
+AHEAD = 24  # nodes
 
 
 class EnsembleRoot:
@@ -63,30 +65,38 @@ class Modulation(Operator):
         self.domain, self.range = (*domain.window_shape, padded(modes * ensemble.size)), (len(nodes),)
         j, i = (index.ravel() for index in np.mgrid[domain.inner])
         by_layer = profiles[np.arange(ensemble.values.shape[2]) % levels]
-        self._fixed = (
-            ensemble.values,
-            by_layer,
-            factor.ravel(),
-            j * domain.window_shape[1] + i,
-            nodes.starts,
-            nodes.layer,
-        )
+        # Where each node's members start. They are too scattered for the processor to foresee, so kernels look ahead.
+        columns = np.repeat(np.arange(len(j), dtype=np.uint32), np.diff(nodes.starts))
+        rows = np.pad(columns * np.uint32(len(by_layer)) + nodes.layer, (0, AHEAD))
+        points = j * domain.window_shape[1] + i
+        self._fixed = ensemble.values, by_layer, factor.ravel(), points, nodes.starts, nodes.layer, rows
+        self._vectors = (0,) * (padded(ensemble.size) // WIDTH)  # a count that the compiler knows
         self._alpha = np.zeros((modes, padded(ensemble.size)))
         self._x, self._y = np.zeros(self.domain), np.empty(self.range)
 
     def apply(self, x: Array) -> Array:
-        _modulate(x.reshape(-1, x.shape[2]), self._fixed, self._alpha, self._y)
+        _modulate(x.reshape(-1, x.shape[2]), self._fixed, self._vectors, self._alpha, self._y)
         return self._y
 
     def adjoint(self, y: Array) -> Array:
-        _demodulate(self._x.reshape(-1, self.domain[2]), self._fixed, self._alpha, y)
+        _demodulate(self._x.reshape(-1, self.domain[2]), self._fixed, self._vectors, self._alpha, y)
         return self._x
 
 
+@inlined
+def _members(values: Any, rows: Any, node: Any, vectors: Any) -> Any:
+    """A node's perturbations, in registers."""
+    size, members = values.shape[3], registers(vectors)
+    for e in range(len(vectors)):
+        prefetch(values, rows[node + np.uint64(AHEAD)] * size + e * WIDTH)
+        members = replaced(members, e, load(values, rows[node] * size + e * WIDTH))
+    return members
+
+
 @kernel
-def _modulate(x: Any, fixed: Any, alpha: Any, y: Any) -> None:
-    values, profiles, factor, points, starts, layers = fixed
-    (modes, width), size = alpha.shape, values.shape[3]
+def _modulate(x: Any, fixed: Any, vectors: Any, alpha: Any, y: Any) -> None:
+    values, profiles, factor, points, starts, layers, rows = fixed
+    modes, size = len(alpha), values.shape[3]
     alpha[:] = 0.0  # its padding cancels what is read past the last member
     for n in range(len(points)):
         if starts[n] == starts[n + 1]:
@@ -95,31 +105,32 @@ def _modulate(x: Any, fixed: Any, alpha: Any, y: Any) -> None:
             for e in range(size):
                 alpha[m, e] = factor[n] * x[points[n], m * size + e]
         for node in range(np.uint64(starts[n]), np.uint64(starts[n + 1])):
-            layer, value = layers[node], spread(0.0)
-            for e in range(0, width, WIDTH):
-                weight = spread(0.0)
-                for m in range(modes):
-                    weight = weight + spread(profiles[layer, m]) * load(alpha, m * width + e)
-                value = value + weight * load(values, (n * values.shape[2] + layer) * size + e)
+            members, value = _members(values, rows, node, vectors), spread(0.0)
+            for m in range(modes):
+                product = spread(0.0)
+                for e in range(len(vectors)):
+                    product = product + members[e] * load(alpha, (m * len(vectors) + e) * WIDTH)
+                value = value + spread(profiles[layers[node], m]) * product
             y[node] = total(value)
 
 
 @kernel
-def _demodulate(x: Any, fixed: Any, alpha: Any, y: Any) -> None:
+def _demodulate(x: Any, fixed: Any, vectors: Any, alpha: Any, y: Any) -> None:
     """The adjoint of `_modulate`."""
-    values, profiles, factor, points, starts, layers = fixed
-    (modes, width), size = alpha.shape, values.shape[3]
+    values, profiles, factor, points, starts, layers, rows = fixed
+    modes, size = len(alpha), values.shape[3]
     x[:] = 0.0
     for n in range(len(points)):
         if starts[n] == starts[n + 1]:
             continue
         alpha[:] = 0.0
         for node in range(np.uint64(starts[n]), np.uint64(starts[n + 1])):
-            layer = layers[node]
-            for e in range(0, width, WIDTH):
-                product = spread(y[node]) * load(values, (n * values.shape[2] + layer) * size + e)
-                for m in range(modes):
-                    store(alpha, m * width + e, load(alpha, m * width + e) + spread(profiles[layer, m]) * product)
+            members = _members(values, rows, node, vectors)
+            for m in range(modes):
+                weight = spread(profiles[layers[node], m] * y[node])
+                for e in range(len(vectors)):
+                    at = (m * len(vectors) + e) * WIDTH
+                    store(alpha, at, load(alpha, at) + weight * members[e])
         for m in range(modes):
             for e in range(size):
                 x[points[n], m * size + e] = factor[n] * alpha[m, e]

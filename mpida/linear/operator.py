@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from math import prod
+from typing import Any
 
 import numpy as np
 
 from mpida.arrays import Array
+from mpida.linear.compiled import kernel
 
 Shape = tuple[int, ...]
 
@@ -66,11 +68,20 @@ class Scaling(Operator):
         self.factor, self.where = factor, where
 
     def apply(self, x: Array) -> Array:
-        x[self.where] *= self.factor
+        if isinstance(self.where, np.ndarray):
+            _scale_at(x, self.where, self.factor)
+        else:
+            x[self.where] *= self.factor
         return x
 
     def adjoint(self, y: Array) -> Array:
         return self.apply(y)
+
+
+@kernel
+def _scale_at(x: Any, where: Any, factor: Any) -> None:
+    for n in range(len(where)):
+        x[np.uint64(where[n])] *= factor[n]
 
 
 class Reshape(Operator):

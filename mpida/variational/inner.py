@@ -85,7 +85,7 @@ def _choose_space(ksp: Any, cost: Quadratic, solver: Solver) -> Space:
         raise InputError("solver.space = observation needs PETSc's -ksp_type cg, with no -pc_type")
     if not plain_cg:
         log.info(f"  PETSc's {ksp.getType()} runs in control space, without re-orthogonalisation")
-        return ControlSpace(cost, None)
+        return ControlSpace(cost, None, along_p=False)
     rows, controls = cost.comm.sum([len(cost.d), prod(cost.g.domain)])
     dual = solver.space == "observation" or (solver.space == "auto" and rows < controls)
     space = (ObservationSpace if dual else ControlSpace)(cost, Basis(cost.comm) if solver.reorthogonalise else None)

@@ -53,15 +53,21 @@ class Basis:
 
 
 class ControlSpace:
-    """The system as it stands, which any Krylov method can take."""
+    """The system as it stands, which any Krylov method can take.
 
-    def __init__(self, cost: Quadratic, basis: Basis | None) -> None:
-        self.cost, self.basis = cost, basis
+    With `along_p`, each iterate is the last plus a multiple of the vector just multiplied, so its image is known.
+    """
+
+    def __init__(self, cost: Quadratic, basis: Basis | None, along_p: bool = True) -> None:
+        self.cost, self.basis, self.along_p = cost, basis, along_p
         self.right_side = -cost.gradient(np.zeros(cost.g.domain)).ravel()
+        self._p, self._gp = np.zeros_like(self.right_side), np.zeros_like(cost.d)
+        self._x, self._misfit = np.zeros_like(self.right_side), cost.d.copy()
 
     def multiply(self, p: Array, out: Array) -> None:
-        out[:] = p
-        np.add(p, self.cost.g.adjoint(self.cost.g.apply(self._shaped(out))).ravel(), out=out)
+        self._p[:] = out[:] = p
+        self._gp[:] = image = self.cost.g.apply(self._shaped(out))
+        np.add(p, self.cost.g.adjoint(image).ravel(), out=out)
 
     def precondition(self, r: Array, out: Array) -> None:
         out[:] = r
@@ -70,7 +76,14 @@ class ControlSpace:
             self.basis.add(out)
 
     def terms(self, x: Array) -> dict[str, float]:
-        return self.cost.terms(self._shaped(x))
+        cost, p = self.cost, self._p
+        if not self.along_p:
+            return cost.terms(self._shaped(x))
+        moved, squared = cost.comm.sum([(x - self._x) @ p, p @ p])
+        self._misfit -= moved / max(squared, 1e-300) * self._gp
+        self._x[:] = x
+        controls = cost.halved_squares(cost.total(self._shaped(x)).ravel(), cost.controls)
+        return controls | cost.halved_squares(self._misfit, cost.rows)
 
     def step(self, x: Array) -> Array:
         return self._shaped(x).copy()
@@ -85,6 +98,8 @@ class ObservationSpace:
     This is the restricted preconditioned CG of Gratton and Tshimanga (2009). An iterate or direction is held as
     (KK'w, w) and a residual as (r, 0), so that the solver's plain dot products are those of control space. The
     matrix is then a sum, and all the work, one product with KK', falls in the preconditioner.
+
+    Where the control vector has several terms, all but the longest ride along behind, so that their norms are known.
     """
 
     def __init__(self, cost: Quadratic, basis: Basis | None) -> None:
@@ -95,19 +110,27 @@ class ObservationSpace:
         self._v_squared = 0.0 if cost.v is None else cost.comm.dot(cost.v, cost.v)
         self._scratch = np.empty(self._rows)
         self._scaled_v = None if cost.v is None else np.empty_like(cost.v)
-        self.right_side = np.concatenate([cost.d, [-1.0 * self._has_row], np.zeros(self._half)])
+        lengths = {name: part.stop - part.start for name, part in cost.controls.items()}
+        self._longest = list(lengths)[np.argmax(cost.comm.sum(list(lengths.values())))]
+        self._riders, end = dict[str, slice](), 2 * self._half
+        for name in filter(self._longest.__ne__, lengths):
+            self._riders[name], end = slice(end, end + lengths[name]), end + lengths[name]
+        self._w = slice(self._half, 2 * self._half)
+        self.right_side = np.concatenate([cost.d, [-1.0 * self._has_row], np.zeros(end - self._half)])
 
     def multiply(self, p: Array, out: Array) -> None:
-        np.add(p[: self._half], p[self._half :], out=out[: self._half])
-        out[self._rows] = p[-1]  # the row v' is no observation, and has no weight in the Hessian
+        np.add(p[: self._half], p[self._w], out=out[: self._half])
+        out[self._rows] = p[self._w][-1]  # the row v' is no observation, and has no weight in the Hessian
         out[self._half :] = 0.0
 
     def precondition(self, r: Array, out: Array) -> None:
-        image, w = out[: self._half], out[self._half :]
+        image, w = out[: self._half], out[self._w]
         w[:] = r[: self._half]
         if self.basis:
             self.basis.purge(w)
         gradient = self._lift(w)
+        for name, place in self._riders.items():
+            out[place] = gradient.ravel()[self.cost.controls[name]]
         image[-1] = 0.0 if self.cost.v is None else self.cost.comm.dot(self.cost.v, gradient) * self._has_row
         image[:-1] = self.cost.g.apply(gradient)
         if self.basis:
@@ -122,14 +145,15 @@ class ObservationSpace:
         return control
 
     def terms(self, x: Array) -> dict[str, float]:
-        image, w = x[: self._half], x[self._half :]
-        if len(self.cost.controls) > 1:  # only the vector itself shows how its norm is shared out
-            controls = self.cost.halved_squares(self.cost.total(self._lift(w)).ravel(), self.cost.controls)
-        else:
-            norm = self._v_squared / 2 + float(self.cost.comm.sum(image @ w / 2 + image[-1]))
-            controls = dict.fromkeys(self.cost.controls, norm)
+        image, w, v = x[: self._half], x[self._w], self.cost.v
+        riders = (
+            x[at] if v is None else x[at] + v.ravel()[self.cost.controls[name]] for name, at in self._riders.items()
+        )
+        norm, *others = self.cost.comm.sum([image @ w / 2 + image[-1], *(part @ part / 2 for part in riders)]).tolist()
+        found = dict(zip(self._riders, others)) | {self._longest: self._v_squared / 2 + norm - sum(others)}
+        controls = {name: found[name] for name in self.cost.controls}
         misfit = np.subtract(self.cost.d, image[:-1], out=self._scratch)
         return controls | self.cost.halved_squares(misfit, self.cost.rows)
 
     def step(self, x: Array) -> Array:
-        return self._lift(x[self._half :]).copy()
+        return self._lift(x[self._w]).copy()
