@@ -20,7 +20,6 @@ from mpida import load_settings
 from mpida.assembly import assemble
 from mpida.assembly.covariance import inner_geometry, tuning
 from mpida.covariance.adapt import with_spacing, without_rows
-from mpida.covariance.regridded import on_grid_of
 from mpida.covariance.root import Root, everywhere
 from mpida.covariance.static import StaticRoot
 from mpida.decomposition.comm import alone
@@ -64,7 +63,7 @@ def main(folder: Path, ratio: float) -> None:
         run = whole if each > 1 else root.at([(0, comparison.linear[0].nodes)])  # at full resolution, only nodes
         memory = tracemalloc.get_traced_memory()[0] - whole_memory * (each == 1)
         tracemalloc.stop()
-        g = replace(problem, root=_always(on_grid_of(root, background.geometry))).linearise(comparison, loop).cost.g
+        g = replace(problem, inner_root=_always(root)).linearise(comparison, loop).cost.g
         rows.append([milliseconds(whole), whole_memory / 1e6, milliseconds(run), memory / 1e6, milliseconds(g)])
     print(f"| | 1:1 | {ratio:g}:1 | ratio |\n|---|---|---|---|")
     titles = (

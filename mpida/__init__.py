@@ -12,6 +12,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "analyse": "mpida.analysis",
     "analyze": "mpida.analysis",
+    "forecast": "mpida.forecasting",
+    "observation_impact": "mpida.sensitivity",
     "InputError": "mpida.errors",
     "ObservationType": "mpida.observations.plugin",
     "load_settings": "mpida.settings",

@@ -49,6 +49,9 @@ def analyse(config: Config = None, *, comm: Any = None) -> dict[str, Any]:
         solution = solve(problem, stopwatch)
         with stopwatch("write analysis"):
             write_state(files.analysis, files.background, problem.background, solution.analysis)
+            if settings.var4d.use and settings.var4d.control_boundaries:
+                *_, end = problem.trajectory.states(solution.analysis, solution.steps.at)
+                write_state(files.analysis.with_name("ana02"), files.background, problem.background, end)
         with stopwatch("write reports"):
             write_reports(files, solution)
         summary = summarise(problem, solution, stopwatch)

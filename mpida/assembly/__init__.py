@@ -34,6 +34,10 @@ def assemble(comm: Comm, settings: Settings, stopwatch: Stopwatch) -> Problem:
         covariances = Covariances(settings, geometry, ensemble)
         log_memory(geometry, covariances.grids, covariances.statistics, settings, ensemble.bytes if ensemble else 0)
         background = read_state(files.background, geometry, valid)
+        if settings.var4d.use:
+            from mpida.assembly.window import load_window  # which imports JAX
+
+            trajectory = load_window(settings, background, trajectory)
     with stopwatch("read observations"):
         observer = Observer(load_observations(settings, background, trajectory), settings.operators, settings.quality)
-    return Problem(settings, background, trajectory, observer, partial(covariances.root, background))
+    return Problem(settings, background, trajectory, observer, partial(covariances.inner_root, background))

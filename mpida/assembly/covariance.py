@@ -8,6 +8,7 @@ import numpy as np
 from mpida.assembly.ensemble import EnsembleCovariance
 from mpida.covariance import adapt
 from mpida.covariance.builtin import builtin_statistics
+from mpida.covariance.edges import RootWithEdges
 from mpida.covariance.ensemble import HybridRoot
 from mpida.covariance.generic import generic_statistics
 from mpida.covariance.regridded import on_grid_of
@@ -48,6 +49,7 @@ class Covariances:
     def __init__(self, settings: Settings, geometry: Geometry, ensemble: EnsembleCovariance | None = None) -> None:
         self.settings, self.loops, self.ensemble = settings.covariance, settings.loop, ensemble
         self.weight = 1 - settings.ensemble.weight if ensemble else 1.0
+        self.edges = settings.var4d.use and settings.var4d.control_boundaries
         self.grids = [inner_geometry(geometry, loop) for loop in self.loops]
         self.statistics = geometry.domain.comm.on_root(
             lambda: [
@@ -58,6 +60,10 @@ class Covariances:
         )
 
     def inner_root(self, background: State, loop: Loop) -> Root:
+        initial = self._root(background, loop)
+        return RootWithEdges(initial, self._root(background, loop)) if self.edges else initial
+
+    def _root(self, background: State, loop: Loop) -> Root:
         number, roots = self.loops.index(loop), list[Root]()
         if self.weight:
             statistics = self.statistics[number]
@@ -68,7 +74,8 @@ class Covariances:
         return roots[0] if len(roots) == 1 else HybridRoot(roots)
 
     def root(self, background: State, loop: Loop) -> Root:
-        return on_grid_of(self.inner_root(background, loop), background.geometry)
+        """Of the analysis time alone, on the background's grid."""
+        return on_grid_of(self._root(background, loop), background.geometry)
 
 
 def load_statistics(settings: Covariance, loop: Loop, grid: Grid) -> Statistics:

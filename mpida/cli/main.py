@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from mpida import __version__
+from mpida.allocator import reuse_memory
 from mpida.errors import InputError
 
-COMMANDS = ("analyse", "check", "demo", "ensemble", "gen-be", "obs", "perturb", "plot")
+COMMANDS = ("analyse", "check", "demo", "ensemble", "forecast", "gen-be", "impact", "obs", "perturb", "plot")
 ALIASES = {"analyse": ["analyze"]}
 
 
@@ -32,6 +33,7 @@ def parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = parser().parse_args(argv)
+    reuse_memory()
     # Parallelism comes from ranks. Libraries read these as they load, and would each start a thread on every core.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

@@ -44,7 +44,8 @@ def parts(blocks: Sequence[Block], control: Array) -> list[Array]:
 
 def terms(blocks: Sequence[Block]) -> dict[str, slice]:
     ends = np.cumsum([prod(block.shape) for block in blocks]).tolist()
-    return {block.term: slice(start, end) for block, start, end in zip(blocks, [0, *ends], ends)}
+    starts = {block.term: start for block, start in reversed(list(zip(blocks, [0, *ends])))}
+    return {block.term: slice(starts[block.term], end) for block, end in zip(blocks, ends)}
 
 
 def same_layout(old: Sequence[Block], new: Sequence[Block]) -> bool:

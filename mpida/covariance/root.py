@@ -11,6 +11,7 @@ from mpida.linear.operator import Operator
 from mpida.linear.sparse import selection
 
 Wanted = Sequence[tuple[int | None, Nodes]]  # nodes by time slot; None is the analysis time
+END = -1  # the slot of the boundaries' own increment
 
 
 class Root(Protocol):

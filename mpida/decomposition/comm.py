@@ -1,5 +1,6 @@
 """The messages that mpida sends, and how ranks fail together."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -103,12 +104,19 @@ class Comm:
         if first < self.size:
             raise InputError(self.mpi.bcast(message, first))
 
-    def on_root(self, work: Callable[[], T]) -> T:
-        """Rank 0 does the work; every rank gets its result or its InputError."""
+    def on_root(self, work: Callable[[], T], patient: bool = False) -> T:
+        """Rank 0 does the work; every rank gets its result or its InputError.
+
+        Ranks that are `patient` sleep while they wait, and so leave their cores to a program that the work starts.
+        """
         result: Any = None
         with self.agreed():
-            if self.is_root:
-                result = work()
+            try:
+                result = work() if self.is_root else None
+            finally:
+                barrier = self.mpi.Ibarrier() if patient else None
+                while barrier is not None and not barrier.Test():
+                    time.sleep(0.02)
         return self.broadcast(result)
 
     def abort(self) -> NoReturn:

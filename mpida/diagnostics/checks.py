@@ -85,8 +85,10 @@ def _operator_order(problem: Problem, linear: Linearisation, direction: Array) -
     tangent = linear.cost.g.apply(direction.copy())[: len(rows)].copy()
 
     def states(h: float) -> Iterator[State]:
-        for slot, state in enumerate(problem.trajectory.states(background, None)):
-            yield state.plus(h * increment_of(linear.root, direction, slot), clip=False)
+        def increments(slot: int | None) -> Array:
+            return h * increment_of(linear.root, direction, slot)
+
+        return problem.trajectory.states(background.plus(increments(None), clip=False), increments, clip=False)
 
     def remainder(h: float) -> float:
         moved = problem.observer.compare(states(h), held=start)

@@ -10,6 +10,7 @@ from mpida.settings.schema import CONTROLS, Settings
 log = logging.getLogger("mpida")
 
 PROGRAM = 260e6  # bytes: Python, the libraries and MPI
+MODEL = 450e6  # JAX, its compiler and a step's temporaries
 FIELDS = 28  # three-dimensional arrays held at once: background, guess, increment, and temporaries
 PER_FILE_BYTE = 8.0  # bytes of table, Jacobian and reports for each byte of an observation file
 VALUES_PER_FILE_BYTE = 1 / 120
@@ -36,6 +37,7 @@ def estimate(
     return {
         "program": PROGRAM,
         "grid": 8.0 * (columns * FIELDS * geometry.levels + 3 * control),
+        "model and its trajectory, at most": settings.var4d.use * (MODEL + 1e6 * settings.var4d.memory),
         "observations": PER_FILE_BYTE * size,
         "earlier gradients, at most": 8.0 * kept * min(2 * VALUES_PER_FILE_BYTE * size, control),
     }

@@ -1,5 +1,6 @@
 """Between two grids on the same map: smooth interpolation one way, and means over cells the other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -186,10 +187,11 @@ def coarse_geometry(geometry: Geometry, shape: tuple[int, int]) -> Geometry:
     return Geometry(grid, domain, *grid.projection.location(x, y), *fields)
 
 
-def state_on(state: State, target: Geometry) -> State:
-    """A state carried to another grid with the same levels. Collective."""
+def state_on(state: State, target: Geometry, also: Sequence[str] = ()) -> State:
+    """A state carried to another grid with the same levels, and `also` some of its given fields. Collective."""
     if target is state.geometry:
         return state
     names = ("u", "v", "t", "q", "p", "z_full", "ps", "mu")
     fields = {name: _carried(getattr(state, name), state.geometry, target.grid, target.domain.window) for name in names}
-    return replace(state, geometry=target, given={}, **fields)  # type: ignore[arg-type]
+    given = {name: _carried(state.given[name], state.geometry, target.grid, target.domain.window) for name in also}
+    return replace(state, geometry=target, given=given, **fields)  # type: ignore[arg-type]

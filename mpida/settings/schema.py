@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mpida.observations.catalogue import KINDS, VARIABLES
 from mpida.settings.declare import REQUIRED, setting
+from mpida.settings.model import Model
 
 # The five control variables, in WRFDA's order. With cv_options 5 the first two are stream function and
 # unbalanced velocity potential; with 7 they are u and v.
@@ -38,7 +39,7 @@ class Files:
     background: Path = setting(Path("fg"), "The WRF file to be corrected.")
     observations: tuple[Path, ...] = setting((Path("ob.ascii"),), "Observation files, of any format; each must exist.")
     trajectory: tuple[Path, ...] = setting(
-        (), "For FGAT: forecasts through the window, in files of one or many times. Each time is a slot."
+        (), "For FGAT and 4D-Var: forecasts through the window, in files of one or many times. Each time is a slot."
     )
     observation_slots: tuple[int, ...] = setting(
         (), "The slot, from 1, of each observation file. Unset: each report goes to the nearest slot.", minimum=1
@@ -132,6 +133,22 @@ class Letkf:
     inflation: float = setting(1.0, "A factor on the members' covariance before the analysis.", above=0)
     relaxation: float = setting(
         0.0, "The share of the lost spread that is given back after it.", minimum=0, maximum=1.5
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FourDimensional:
+    """4D-Var, over a window from the analysis time to `time.window_end`; see 4dvar.md."""
+
+    use: bool = setting(False, "Carry the increment through the window with the tangent-linear model.")
+    bin: int = setting(3600, "Between slots, unless `files.trajectory` gives forecasts.", unit="s", minimum=1)
+    command: tuple[str, ...] = setting((), "A program and its arguments that forecast each outer loop's guess.")
+    folder: Path = setting(Path("forecast"), "Where it runs, reads `wrfinput_d01` and writes `wrfout_d01_*`.")
+    control_boundaries: bool = setting(False, "Also analyse the lateral boundaries at the window's end, into `ana02`.")
+    filter_penalty: float = setting(0.0, "The weight of Jc, the increment's fast oscillations.", minimum=0)
+    filter_cutoff: float = setting(10800.0, "Shorter periods count as fast.", unit="s", above=0)
+    memory: float = setting(
+        1000.0, "For the trajectory; what does not fit is computed again.", unit="MB a rank", above=0
     )
 
 
@@ -296,6 +313,8 @@ class Settings:
     covariance: Covariance = setting(Covariance(), "")
     ensemble: Ensemble = setting(Ensemble(), "")
     letkf: Letkf = setting(Letkf(), "")
+    var4d: FourDimensional = setting(FourDimensional(), "")
+    model: Model = setting(Model(), "")
     operators: Operators = setting(Operators(), "")
     quality: Quality = setting(Quality(), "")
     solver: Solver = setting(Solver(), "")

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from mpida.settings.build import Builder
 from mpida.settings.entries import entries
 from mpida.settings.messages import brief, raise_problems, suggestion
-from mpida.settings.schema import Covariance, Files, Loop, Quality, Refractivity, Settings, Time
+from mpida.settings.schema import Covariance, Files, FourDimensional, Loop, Quality, Refractivity, Settings, Time
 
 Root = TypeVar("Root")
 
@@ -32,7 +32,8 @@ def _some_loop(settings: Settings) -> Iterator[str]:
 
 def _inputs_are_kept(settings: Settings) -> Iterator[str]:
     files, covariance = settings.files or Files(), settings.covariance or Covariance()
-    for path in (files.background, *files.observations, *files.trajectory, files.error_table, covariance.file):
+    edges = settings.model.boundaries if settings.model else ()
+    for path in (files.background, *files.observations, *files.trajectory, *edges, files.error_table, covariance.file):
         if path and files.analysis and same_file(path, files.analysis):
             yield f"the analysis, {files.analysis}, is the same file as the input {path}; inputs are never overwritten"
 
@@ -41,8 +42,16 @@ def _slots_match(files: Files) -> Iterator[str]:
     slots, count = len(files.observation_slots), len(files.observations)
     if slots and slots != count:
         yield f"files.observation_slots: expected one for each of the {count} observation files, got {slots}"
-    if slots and not files.trajectory:
+
+
+def _one_trajectory(settings: Settings) -> Iterator[str]:
+    files, var4d = settings.files or Files(), settings.var4d or FourDimensional()
+    if files.observation_slots and not files.trajectory and not var4d.use:
         yield "files.observation_slots: there are no slots without files.trajectory"
+    if var4d.use and var4d.command and (files.trajectory or var4d.control_boundaries):
+        yield "var4d.command: it goes neither with files.trajectory nor with var4d.control_boundaries"
+    if var4d.use and settings.ensemble and settings.ensemble.four_dimensional:
+        yield "ensemble.four_dimensional: in 4D-Var the model carries the perturbations of the analysis time"
 
 
 def _three_layers(checks: Refractivity) -> Iterator[str]:
@@ -79,7 +88,7 @@ def _members_to_update(settings: Settings) -> Iterator[str]:
 
 # By the class they apply to. They run after other problems too, and so may meet None in place of a bad value.
 CROSS_CHECKS: dict[type, list[Callable[[Any], Iterator[str]]]] = {
-    Settings: [_some_loop, _members_to_update, _inputs_are_kept],
+    Settings: [_some_loop, _members_to_update, _one_trajectory, _inputs_are_kept],
     Files: [_slots_match],
     Quality: [_blacklist_is_well_formed],
     Refractivity: [_three_layers],

@@ -7,10 +7,11 @@ import numpy as np
 
 from mpida.arrays import Array
 from mpida.covariance.control import carried, same_layout, terms
+from mpida.covariance.regridded import on_grid_of
 from mpida.covariance.root import Root
 from mpida.decomposition.comm import Comm
 from mpida.grid.state import State
-from mpida.linear.operator import Operator, diagonal
+from mpida.linear.operator import Operator, Reshape, diagonal
 from mpida.linear.sparse import selection
 from mpida.observations.observer import Comparison, Observer
 from mpida.observations.quality.screen import kinds_of, screen
@@ -36,35 +37,45 @@ class Problem:
     background: State
     trajectory: Trajectory
     observer: Observer
-    root: Callable[[Loop], Root]
+    inner_root: Callable[[Loop], Root]  # U, on the loop's own grid
 
     @property
     def comm(self) -> Comm:
         return self.background.geometry.domain.comm
+
+    def root(self, loop: Loop) -> Root:
+        return on_grid_of(self.inner_root(loop), self.background.geometry)
 
     def compare(self, guess: State, increments: Increments | None, loop: Loop | None) -> Comparison:
         """Departures from a guess, linearised for the loop that is to start from it, if any. Collective."""
         return self.observer.compare(self.trajectory.states(guess, increments), kinds_of(loop) if loop else ())
 
     def linearise(self, comparison: Comparison, loop: Loop, earlier: Steps | None = None) -> Linearisation:
-        """G = R^-1/2 H U about the guess that was compared. Collective."""
-        obs = screen(comparison, loop, self.settings.quality, self.background.geometry)
-        root, slots = self.root(loop), comparison.linear
+        """G = R^-1/2 H S M U about the guess that was compared. Collective."""
+        geometry, slots, inner = self.background.geometry, comparison.linear, self.inner_root(loop)
+        obs, root = screen(comparison, loop, self.settings.quality, geometry), on_grid_of(inner, geometry)
         compared = np.concatenate([slot.rows for slot in slots])
         passed = np.flatnonzero(obs.used[compared])
         rows = compared[passed]
         h = selection(passed, len(compared), 1 / obs.error[rows]) @ diagonal([slot.operator for slot in slots])
+        carried_by = self.trajectory.carrier(inner.geometry, geometry, [(n, s.nodes) for n, s in enumerate(slots)])
 
         def seen(root: Root) -> Operator:
-            return h @ root.at([(number, slot.nodes) for number, slot in enumerate(slots)])
+            right = carried_by(root)
+            penalties = right.range[0] - h.domain[0]
+            return (diagonal([h, Reshape.flat((penalties,))]) if penalties else h) @ right
 
-        d, earlier = comparison.departure[rows] / obs.error[rows], earlier or Steps()
-        cost = Quadratic(self.comm, seen(root), d, earlier.control, terms(root.blocks), {"Jo": slice(len(d))})
+        g, earlier, count = seen(inner), earlier or Steps(), len(rows)
+        d = np.pad(comparison.departure[rows] / obs.error[rows], (0, g.range[0] - count))
+        named = {"Jo": slice(count)} | ({"Jc": slice(count, None)} if len(d) > count else {})
+        cost = Quadratic(self.comm, g, d, earlier.control, terms(root.blocks), named)
         if not earlier.open or same_layout(earlier.open[-1][0].blocks, root.blocks):
+            if cost.v is not None and len(d) > count:  # Jc is on the whole increment
+                d[count:] = -g.apply(cost.v.copy())[count:]
             return Linearisation(obs, rows, root, cost)
         start = carried(np.asarray(cost.v), earlier.open[-1][0].blocks, root.blocks)
-        from_background = d + sum(seen(old).apply(v.copy()).copy() for old, v in earlier.open)
-        return Linearisation(obs, rows, root, _started(cost, from_background, start), rebased=True)
+        d[:count] += sum(seen(old).apply(v.copy())[:count].copy() for old, v in earlier.open)
+        return Linearisation(obs, rows, root, _started(cost, d, start), rebased=True)
 
 
 def _started(cost: Quadratic, d: Array, direction: Array) -> Quadratic:

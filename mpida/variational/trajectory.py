@@ -6,7 +6,11 @@ from datetime import datetime
 from typing import Protocol
 
 from mpida.arrays import Array
+from mpida.covariance.regridded import on_grid_of
+from mpida.covariance.root import Root, Wanted
+from mpida.grid.geometry import Geometry
 from mpida.grid.state import State
+from mpida.linear.operator import Operator
 
 Increments = Callable[[int], Array]  # the sum of the steps so far, in a slot
 
@@ -15,29 +19,39 @@ class Trajectory(Protocol):
     @property
     def times(self) -> Sequence[datetime]: ...
 
-    def states(self, guess: State, increments: Increments | None) -> Iterator[State]:
+    def states(self, guess: State, increments: Increments | None, clip: bool = True) -> Iterator[State]:
         """One slot after another, given the guess at the analysis time. None stands for no step yet."""
+
+    def carrier(self, inner: Geometry, geometry: Geometry, wanted: Wanted) -> Callable[[Root], Operator]:
+        """From U to S M U at the wanted nodes of `geometry`, with M on the inner grid. Collective."""
+
+
+class Persistent:
+    """M is the identity."""
+
+    def carrier(self, inner: Geometry, geometry: Geometry, wanted: Wanted) -> Callable[[Root], Operator]:
+        return lambda root: on_grid_of(root, geometry).at(wanted)
 
 
 @dataclass(frozen=True)
-class Instant:
+class Instant(Persistent):
     """3D-Var: one slot, which has the guess itself."""
 
     times: Sequence[datetime]
 
-    def states(self, guess: State, increments: Increments | None) -> Iterator[State]:
+    def states(self, guess: State, increments: Increments | None, clip: bool = True) -> Iterator[State]:
         yield guess
 
 
 @dataclass(frozen=True)
-class Forecasts:
+class Forecasts(Persistent):
     """FGAT: a given forecast in each slot. They are read again each time, so memory does not grow with their number."""
 
     times: Sequence[datetime]
     read: Callable[[int], State]
     limit_humidity: bool
 
-    def states(self, guess: State, increments: Increments | None) -> Iterator[State]:
+    def states(self, guess: State, increments: Increments | None, clip: bool = True) -> Iterator[State]:
         for slot in range(len(self.times)):
             state = self.read(slot)
-            yield state if increments is None else state.plus(increments(slot), self.limit_humidity)
+            yield state if increments is None else state.plus(increments(slot), self.limit_humidity and clip, clip)

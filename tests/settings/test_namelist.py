@@ -281,7 +281,7 @@ def test_real_namelists_are_translated_or_refused_only_for_what_is_unsupported(c
             assert [line for line in lines[len(lines) > 1 :] if "is not supported" not in line] == []
             refused[path] = set(re.findall(r"&\w+ (\w+) = ", str(error)))
     runs = {path.parent.name for path in refused if path.name == "namelist.input"}
-    assert runs <= {"4dvar"}
+    assert not runs
     for path, names in refused.items():  # one message is enough: without what it names, nothing else is refused
         text = re.sub(rf"(?im)^\s*({'|'.join(names)})\s*[=(].*(\n[-\d\s.,]+$)*", "", path.read_text())
         translate_namelist(text, path)

@@ -35,7 +35,9 @@ def varied_statistics(cv_options):
 
 def with_statistics(settings, statistics):
     problem = tiny.problem_of(settings)
-    return replace(problem, root=lambda loop: StaticRoot(statistics, Tuning(binned_balance=True), problem.background))
+    return replace(
+        problem, inner_root=lambda loop: StaticRoot(statistics, Tuning(binned_balance=True), problem.background)
+    )
 
 
 @pytest.mark.parametrize("cv_options", [5, 7])

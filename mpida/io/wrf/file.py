@@ -60,14 +60,14 @@ class WrfFile:
             return self.data.getncattr(name)
         return self.refuse(f"it lacks the attribute {name}") if default is None else default
 
-    def times(self) -> list[datetime]:
-        if "Times" not in self:
-            self.refuse("not a WRF file: it lacks Times")
-        stamps = [row.tobytes().decode("ascii", "replace")[:19] for row in self.data["Times"][:]]
+    def times(self, name: str = "Times") -> list[datetime]:
+        if name not in self:
+            self.refuse(f"not a WRF file: it lacks {name}")
+        stamps = [row.tobytes().decode("ascii", "replace")[:19] for row in self.data[name][:]]
         try:
             return [datetime.strptime(stamp, TIME_FORMAT) for stamp in stamps] or self.refuse("it holds no time")
         except ValueError:
-            self.refuse(f"Times holds {stamps}, which are not all dates")
+            self.refuse(f"{name} holds {stamps}, which are not all dates")
 
     def seek(self, time: datetime | None, tolerance: float = 0.0) -> datetime:
         """Move to the record nearest a time, or with None to the only one. Returns its own time."""

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from mpida.settings.namelist.options import Options
+from mpida.settings.namelist.window import slot_count
 from mpida.settings.schema import Files
 
 BUFR, ASCII = 1, 2  # values of ob_format
@@ -64,11 +65,16 @@ def _observations(options: Options, slots: int) -> Slotted:
 
 def files(options: Options) -> Files:
     slots = options.take_if("num_fgat_time", range(1, MAX_SLOTS + 1))
+    if options["var4d"]:
+        slots = min(slot_count(options), MAX_SLOTS)
+    forecasts = [f"fg{slot:02}" for slot in range(1, slots + 1) if slots > 1]
+    if options["var4d"] and not any(_exists(options, name) for name in forecasts[2:]):  # WRFDA's own fg02 is the end
+        forecasts = []
     observations = {} if options["num_pseudo"] > 0 else _observations(options, slots)
     numbers = tuple(slot for slot in observations.values() if slot)
     return Files(
         observations=tuple(map(Path, observations)),
-        trajectory=tuple(Path(f"fg{slot:02}") for slot in range(1, slots + 1) if slots > 1),
+        trajectory=tuple(map(Path, forecasts)),
         observation_slots=numbers if len(numbers) == len(observations) else (),
         listings=options.take("write_gts_omb_oma"),
     )

@@ -13,6 +13,7 @@ from mpida.settings.namelist.observations import kinds, operators, quality
 from mpida.settings.namelist.options import Options
 from mpida.settings.namelist.parse import parse
 from mpida.settings.namelist.untranslated import refusals
+from mpida.settings.namelist.window import four_dimensional, model, pseudo_slot
 from mpida.settings.schema import Loop, Output, Pseudo, Settings, Solver, Time
 from mpida.settings.validate import checked
 
@@ -21,7 +22,7 @@ _MAX_LOOPS = 100  # the length of WRFDA's arrays
 
 def _time(options: Options) -> Time:
     time = options.direct(Time, analysis="analysis_date", tolerance="analysis_accu")
-    if options["num_pseudo"] > 0:
+    if options["num_pseudo"] > 0 and not options["var4d"]:
         return Time(**time, include_end=False)
     known = len(options.problems)
     window = options.direct(Time, window_start="time_window_min", window_end="time_window_max")
@@ -29,7 +30,7 @@ def _time(options: Options) -> Time:
         options.problems.append(
             f"&wrfvar22 time_window_max: {window['window_end']} is not after time_window_min, {window['window_start']}"
         )
-    return Time(**time, **window, include_end=False)
+    return Time(**time, **window, include_end=options["var4d"])
 
 
 def _solver(options: Options) -> Solver:
@@ -72,6 +73,8 @@ def _pseudo(options: Options) -> tuple[Pseudo, ...]:
     if variable in KINDS["pseudo"].variables:
         options.take("pseudo_var")
     position = options.direct(Pseudo, x="pseudo_x", y="pseudo_y", z="pseudo_z")
+    if options["var4d"]:  # at the window's end, unless a time is given
+        position["slot"] = pseudo_slot(options)
     return (
         Pseudo(variable=variable, **position, **options.direct(Pseudo, departure="pseudo_val", error="pseudo_err")),
     )
@@ -84,6 +87,8 @@ def translate(options: Options) -> Settings:
         time=_time(options),
         covariance=covariance(options),
         ensemble=ensemble(options),
+        var4d=four_dimensional(options),
+        model=model(options),
         operators=operators(options),
         quality=quality(options),
         solver=_solver(options),

@@ -86,6 +86,7 @@ HARMLESS = (
     _without("use_varbc_tamdar", "varbc_tamdar_*"),
     _without("obs_err_inflate", "stn_ht_diff_scale"),
     _without("omb_set_rand omb_add_noise", "put_rand_seed seed_array[12] set_omb_rand_fac"),
+    Harmless("they say what WRFDA's 4D-Var keeps or prints", "trajectory_io var4d_detail_out jcdfi_diag jcdfi_io"),
     _without("var4d", "&perturbation var4d_* pseudo_time"),
     Harmless(
         "they say how to read or interpolate an ensemble, or serve global grids",

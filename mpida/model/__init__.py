@@ -1,0 +1,24 @@
+"""A limited-area model of the moist hydrostatic primitive equations, with its tangent linear and adjoint.
+
+Importing this package imports JAX, which takes a second, so the rest of mpida does it only when the model runs.
+"""
+
+import os
+
+from mpida.allocator import reuse_memory
+from mpida.caches import cache_folder
+
+reuse_memory()
+
+# Ranks have a core each, so XLA must not start threads of its own. It reads these when it is first used.
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1")
+os.environ.setdefault("JAX_PLATFORMS", "cpu")
+os.environ.setdefault("NPROC", "1")
+
+import jax  # noqa: E402
+
+if not jax.config.jax_compilation_cache_dir:
+    jax.config.update("jax_compilation_cache_dir", str(cache_folder("jax")))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_cpu_enable_async_dispatch", False)

@@ -1,0 +1,42 @@
+"""4D-Var."""
+
+import logging
+from pathlib import Path
+
+from mpida.settings.model import Model
+from mpida.settings.namelist.options import Options
+from mpida.settings.schema import FourDimensional, Time
+
+log = logging.getLogger("mpida")
+
+
+def pseudo_slot(options: Options) -> int:
+    return slot_count(options, "time_window_max" if options.is_default("pseudo_time") else "pseudo_time")
+
+
+def slot_count(options: Options, until: str = "time_window_max") -> int:
+    """As many as `var4d_bin` makes of the window, whatever `num_fgat_time` says."""
+    known, problems = len(options.problems), options.problems
+    ends = options.direct(Time, window_start="time_window_min", window_end=until)
+    del problems[known:]  # they are reported with the other times
+    try:
+        return int((ends["window_end"] - ends["window_start"]).total_seconds() // max(options["var4d_bin"], 1)) + 1
+    except (TypeError, AttributeError):
+        return 1
+
+
+def four_dimensional(options: Options) -> FourDimensional:
+    if not options.take("var4d"):
+        return FourDimensional()
+    if physics := sorted(name for name in options.wrf if name.endswith("_physics")):
+        log.info(f"WRF's physics options ({', '.join(physics)}) are passed over: 4D-Var runs the built-in model")
+    penalty = options.take("jcdfi_penalty", like=(FourDimensional, "filter_penalty"))
+    return FourDimensional(
+        use=True,
+        filter_penalty=penalty if options.take("jcdfi_use") else 0.0,
+        **options.direct(FourDimensional, bin="var4d_bin", control_boundaries="var4d_lbc"),
+    )
+
+
+def model(options: Options) -> Model:
+    return Model(boundaries=(Path("wrfbdy_d01"),)) if options["var4d"] else Model()
