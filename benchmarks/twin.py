@@ -1,0 +1,140 @@
+"""The storm's twin experiment: leave a method's state at h6, and print its errors against the truth.
+
+    python benchmarks/twin.py METHOD OUT.nc [--cases FOLDER]
+
+Every method is given the observations of all seven hours, h0 to h6. The built-in model takes its analysis to h6.
+"""
+
+import argparse
+import gzip
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from scores import print_scores, score_files
+
+import mpida
+from mpida.settings.model import Forecast, Model
+from mpida.settings.schema import Covariance, Ensemble, Files, FourDimensional, Loop, Settings, Time
+
+CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
+START, HOURS = datetime(2008, 2, 5, 18), range(7)
+
+
+def background(cases: Path, hour: int) -> Path:
+    return cases / f"storm/background/h{hour}.nc"
+
+
+def truth(cases: Path, hour: int) -> Path:
+    return cases / f"storm/truth/h{hour}.nc"
+
+
+def members(cases: Path, hours: Iterable[int]) -> tuple[Path, ...]:
+    return tuple(path for hour in hours for path in sorted(cases.glob(f"storm/ensemble/member_*_h{hour}.nc")))
+
+
+def model(cases: Path) -> Model:
+    return Model(boundaries=(cases / "storm/wrfbdy_d01",))
+
+
+def observations(cases: Path, work: Path) -> tuple[Path, ...]:
+    paths = tuple(work / f"window_h{hour}.ascii" for hour in HOURS)
+    work.mkdir(parents=True, exist_ok=True)
+    for path in paths:
+        path.write_bytes(gzip.decompress((cases / f"storm/obs/{path.name}.gz").read_bytes()))
+    return paths
+
+
+def settings_at(cases: Path, work: Path, hour: int, slots: Iterable[int] = ()) -> Settings:
+    """An analysis at an hour, which compares each observation with wrf.exe's forecast at the nearest of `slots`."""
+    files = Files(
+        background=background(cases, hour),
+        observations=observations(cases, work),
+        trajectory=tuple(background(cases, slot) for slot in slots),
+        analysis=work / "analysis.nc",
+        reports=work,
+        listings=False,
+    )
+    time = Time(window_start=START, window_end=START + timedelta(hours=HOURS[-1]))
+    return Settings(files=files, time=time, covariance=Covariance(file=cases / "storm/be.dat.cv5"))
+
+
+def settings_of_4dvar(cases: Path, work: Path, iterations: int = 30, penalty: float = 0.0) -> Settings:
+    var4d = FourDimensional(use=True, filter_penalty=penalty)
+    loop = Loop(iterations=iterations)
+    return replace(settings_at(cases, work, 0, HOURS), var4d=var4d, model=model(cases), loop=(loop,))
+
+
+def analysed(settings: Settings) -> Path:
+    mpida.analyse(settings)
+    return settings.files.analysis
+
+
+def to_h6(cases: Path, work: Path, initial: Path, hour: int) -> Path:
+    length = 3600.0 * (HOURS[-1] - hour)
+    settings = Forecast(initial=initial, length=length, interval=length, folder=work, model=model(cases))
+    return Path(mpida.forecast(settings)["history"][-1])
+
+
+def free(cases: Path, work: Path) -> Path:
+    return to_h6(cases, work, background(cases, 0), 0)
+
+
+def var3d(cases: Path, work: Path) -> Path:
+    return to_h6(cases, work, analysed(settings_at(cases, work, 3)), 3)
+
+
+def fgat(cases: Path, work: Path, hour: int = 3) -> Path:
+    return to_h6(cases, work, analysed(settings_at(cases, work, hour, HOURS)), hour)
+
+
+def hybrid(cases: Path, work: Path) -> Path:
+    settings = replace(settings_at(cases, work, 3, HOURS), ensemble=Ensemble(members=members(cases, [3])))
+    return to_h6(cases, work, analysed(settings), 3)
+
+
+def envar4d(cases: Path, work: Path) -> Path:
+    slots = (0, 3, 6)  # the members' only times
+    ensemble = Ensemble(members=members(cases, slots), four_dimensional=True)
+    return to_h6(cases, work, analysed(replace(settings_at(cases, work, 3, slots), ensemble=ensemble)), 3)
+
+
+def var4d(cases: Path, work: Path) -> Path:
+    return to_h6(cases, work, analysed(settings_of_4dvar(cases, work)), 0)
+
+
+# Each takes the folder of cases and one to work in, and returns the path of its state at h6.
+METHODS: dict[str, Callable[[Path, Path], Path]] = {
+    "free": free,
+    "3dvar": var3d,
+    "fgat": fgat,
+    "fgat-h0": lambda cases, work: fgat(cases, work, 0),
+    "hybrid": hybrid,
+    "4denvar": envar4d,
+    "4dvar": var4d,
+}
+
+
+def parser_of(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--cases", type=Path, default=CASES, help="the folder that holds storm/")
+    return parser
+
+
+def main() -> None:
+    parser = parser_of(__doc__)
+    parser.add_argument("method", choices=METHODS)
+    parser.add_argument("out", type=Path)
+    args = parser.parse_args()
+    if not truth(args.cases, 6).exists():
+        parser.error(f"{args.cases} does not hold the storm; give --cases")
+    with tempfile.TemporaryDirectory() as work:
+        shutil.copyfile(METHODS[args.method](args.cases.resolve(), Path(work)), args.out)
+    print_scores({args.method: score_files(args.out, truth(args.cases, 6))})
+
+
+if __name__ == "__main__":
+    main()
