@@ -67,7 +67,8 @@ def damped(x: Fields, mesh: Mesh, dt: Field) -> Fields:
     def one(a: Field) -> Field:
         change = 0.0
         for share, weights, axis in zip(shares, mesh.weights, (X, Y)):
-            second = (shift(a, 1, axis) + shift(a, -1, axis) - 2 * a) / 6
+            inside = weights[1, 0] > 0  # nothing lies beyond a wall
+            second = inside * (shift(a, 1, axis) + shift(a, -1, axis) - 2 * a) / 6
             change += share * (1 - storm) * dissipation(a, weights, axis) + storm * second
         return a + change
 
