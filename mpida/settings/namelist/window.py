@@ -5,19 +5,21 @@ from pathlib import Path
 
 from mpida.settings.model import Model
 from mpida.settings.namelist.options import Options
-from mpida.settings.schema import FourDimensional, Time
+from mpida.settings.schema import FourDimensional, Pseudo, Time
 
 log = logging.getLogger("mpida")
 
 
 def pseudo_slot(options: Options) -> int:
-    return slot_count(options, "time_window_max" if options.is_default("pseudo_time") else "pseudo_time")
+    """`pseudo_time` is a slot's number. Without it, the last."""
+    given = "pseudo_time" in options.given
+    return options.take("pseudo_time", like=(Pseudo, "slot")) if given else slot_count(options)
 
 
-def slot_count(options: Options, until: str = "time_window_max") -> int:
+def slot_count(options: Options) -> int:
     """As many as `var4d_bin` makes of the window, whatever `num_fgat_time` says."""
     known, problems = len(options.problems), options.problems
-    ends = options.direct(Time, window_start="time_window_min", window_end=until)
+    ends = options.direct(Time, window_start="time_window_min", window_end="time_window_max")
     del problems[known:]  # they are reported with the other times
     try:
         return int((ends["window_end"] - ends["window_start"]).total_seconds() // max(options["var4d_bin"], 1)) + 1
