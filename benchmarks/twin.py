@@ -2,6 +2,7 @@
 
     python benchmarks/twin.py METHOD OUT.nc [--cases FOLDER]
 
+It runs on one rank.
 Every method is given the observations of all seven hours, h0 to h6. The built-in model takes its analysis to h6.
 """
 
@@ -14,6 +15,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import netCDF4
 from scores import print_scores, score_files
 
 import mpida
@@ -73,10 +75,29 @@ def analysed(settings: Settings) -> Path:
     return settings.files.analysis
 
 
-def to_h6(cases: Path, work: Path, initial: Path, hour: int) -> Path:
-    length = 3600.0 * (HOURS[-1] - hour)
-    settings = Forecast(initial=initial, length=length, interval=length, folder=work, model=model(cases))
+def forecast(cases: Path, work: Path, initial: Path, hours: int) -> Path:
+    settings = Forecast(
+        initial=initial, length=3600.0 * hours, interval=3600.0 * hours, folder=work, model=model(cases)
+    )
     return Path(mpida.forecast(settings)["history"][-1])
+
+
+def to_h6(cases: Path, work: Path, initial: Path, hour: int) -> Path:
+    return forecast(cases, work, initial, HOURS[-1] - hour)
+
+
+def carried_to(cases: Path, work: Path, analysis: Path, hour: int) -> Path:
+    """wrf.exe's forecast at an hour, plus what the built-in model makes of an increment at h0 by then."""
+    path = shutil.copyfile(background(cases, hour), work / f"carried_h{hour}.nc")
+    with (
+        netCDF4.Dataset(forecast(cases, work / "with", analysis, hour)) as changed,
+        netCDF4.Dataset(forecast(cases, work / "without", background(cases, 0), hour)) as plain,
+        netCDF4.Dataset(path, "a") as file,
+    ):
+        for name in {"U", "V", "T", "THM", "QVAPOR", "MU", "P", "PH", "PSFC"} & file.variables.keys():
+            file[name][:] += changed[name][:] - plain[name][:]
+        file["QVAPOR"][:] = file["QVAPOR"][:].clip(0)
+    return path
 
 
 def free(cases: Path, work: Path) -> Path:
@@ -106,6 +127,11 @@ def var4d(cases: Path, work: Path) -> Path:
     return to_h6(cases, work, analysed(settings_of_4dvar(cases, work)), 0)
 
 
+def var4d_from_h3(cases: Path, work: Path) -> Path:
+    """Like the analyses at h3, it has wrf.exe's physics for the first three hours."""
+    return to_h6(cases, work, carried_to(cases, work, analysed(settings_of_4dvar(cases, work)), 3), 3)
+
+
 # Each takes the folder of cases and one to work in, and returns the path of its state at h6.
 METHODS: dict[str, Callable[[Path, Path], Path]] = {
     "free": free,
@@ -115,6 +141,7 @@ METHODS: dict[str, Callable[[Path, Path], Path]] = {
     "hybrid": hybrid,
     "4denvar": envar4d,
     "4dvar": var4d,
+    "4dvar-h3": var4d_from_h3,
 }
 
 
