@@ -140,8 +140,8 @@ METHODS: dict[str, Callable[[Path, Path], Path]] = {
     "fgat-h0": lambda cases, work: fgat(cases, work, 0),
     "hybrid": hybrid,
     "4denvar": envar4d,
-    "4dvar": var4d,
-    "4dvar-h3": var4d_from_h3,
+    "4dvar": var4d_from_h3,
+    "4dvar-h0": var4d,
 }
 
 
