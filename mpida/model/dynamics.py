@@ -72,7 +72,7 @@ def damped(x: Fields, mesh: Mesh, dt: Field) -> Fields:
             change += share * (1 - storm) * dissipation(a, weights, axis) + storm * second
         return a + change
 
-    return kept(Fields(*map(one, x[:4]), x.mu))
+    return kept(Fields(one(x.u), one(x.v), one(x.theta), one(x.r), x.mu))
 
 
 def sinking_rate(flux: Field, weight: Field, dt: Field) -> Field:
