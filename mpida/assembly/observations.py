@@ -61,7 +61,7 @@ def read_table(settings: Settings, geometry: Geometry, times: Sequence[datetime]
     obs = numbered(comm, parts or [Observations.build(0, slot=0.0)])
     obs = in_window(obs, *window(settings.time, times), settings.time.include_end)
     obs = on_grid(as_speed_and_direction(obs, settings.operators.speed_direction), geometry.grid)
-    _warn(comm, obs, times)
+    _warn(comm, obs, times if files.observations else times[:1])
     return _reduced(gross_check(blacklisted(obs, quality.blacklist)), quality, geometry, times)
 
 

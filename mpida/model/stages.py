@@ -16,8 +16,12 @@ from mpida.model.waves import Waves, stage
 from mpida.settings.model import Model
 
 # Without this, XLA drops the barriers of `kept` and fuses loops that are too long to vectorise.
-# Its older code generator takes half as long to compile them.
-_OPTIONS = {"xla_disable_hlo_passes": "cse_barrier_expander", "xla_cpu_use_fusion_emitters": False}
+# Its older code generator takes half as long to compile them, and its plain scheduler needs less memory.
+_OPTIONS = {
+    "xla_disable_hlo_passes": "cse_barrier_expander",
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_cpu_use_fusion_emitters": False,
+}
 
 
 class Constants(NamedTuple):

@@ -72,10 +72,8 @@ class Observer:
             with state.geometry.domain.comm.agreed():  # an operator may ask for a field that the file lacks
                 placed = held.placed[slot] if held else self._place(obs[rows], state)
                 model, taps = self._evaluate(placed, state, linearise)
-            departure[rows], level[rows] = (
-                np.where(placed.target == AS_MODEL, 0.0, placed.target - model),
-                placed.sites.level,
-            )
+            placed = placed._replace(target=np.where(placed.target == AS_MODEL, model, placed.target))
+            departure[rows], level[rows] = placed.target - model, placed.sites.level
             flag[rows] = placed.observations.reject(~np.isfinite(model + departure[rows]), Flag.OUTSIDE_COLUMN).flag
             temperature[rows] = Sample(state, placed.sites).t
             placings.append(placed)

@@ -16,7 +16,7 @@ MARKER = "<!-- From here on, written by `make docs`. -->"
 _KINDS_OF_RUN: list[dict[str, list]] = [
     {"num_pseudo": [1]},
     {"ob_format": [1]},
-    {"var4d": [True], "num_pseudo": [1], "pseudo_time": ["2008-02-05_12:00:00"]},
+    {"var4d": [True], "num_pseudo": [1], "pseudo_time": [2]},
     {"cv_options": [3], "ensdim_alpha": [2]},
     {"multi_inc": [1], "interpolate_stats": [True], "be_eta": [1.0], "analysis_type": ["RANDOMCV"]},
 ]
