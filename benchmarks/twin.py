@@ -13,13 +13,18 @@ import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 from scores import print_scores, score_files
 
 import mpida
+from mpida.demo.case import whole_state
+from mpida.io.wrf.writer import write_state
 from mpida.settings.model import Forecast, Model
+from mpida.settings.nudging import Gain, Nudging
 from mpida.settings.schema import Covariance, Ensemble, Files, FourDimensional, Loop, Settings, Time
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
@@ -132,6 +137,41 @@ def var4d_from_h3(cases: Path, work: Path) -> Path:
     return to_h6(cases, work, carried_to(cases, work, analysed(settings_of_4dvar(cases, work)), 3), 3)
 
 
+def nudging(cases: Path, work: Path) -> Nudging:
+    files = tuple(cases / f"storm/obs/window_h{hour}.ascii.gz" for hour in HOURS)
+    return Nudging(initial=background(cases, 0), observations=files, folder=work, interval=21600.0, model=model(cases))
+
+
+def nudged(settings: Nudging) -> Path:
+    return Path(mpida.nudge(settings)["history"][-1])
+
+
+def archive(cases: Path, work: Path, days: int = 8) -> tuple[Path, ...]:
+    """The case has no past. So the built-in model runs on from its first state, dated a year before, to stand for one.
+
+    The weather in it is not the day's, and its edges never change: a poor climate beside an archive of real forecasts.
+    """
+    source, first = cases / "storm/wrfinput_d01", work / "first.nc"
+    state = whole_state(source)
+    write_state(first, source, state, replace(state, time=state.time - timedelta(days=365)))
+    mpida.forecast(Forecast(initial=first, length=86400.0 * days, interval=10800.0, folder=work / "archive"))
+    return (work / "archive/wrfout_d01_*",)
+
+
+# The settings that `nudging.py tune` chose. The proxy has those of the gain, and its spread is left as it is.
+CRESSMAN: dict[str, Any] = {"strength": 3e-4, "radius": 400e3, "depth": 0.12, "window": 3600.0}
+REKF: dict[str, Any] = {"method": "rekf", "strength": 3e-3, "radius": 800e3, "depth": 0.2, "window": 3600.0}
+NUDGINGS: dict[str, Callable[[Path, Path], Nudging]] = {
+    "cressman": lambda *at: replace(nudging(*at), **CRESSMAN),
+    "rekf": lambda *at: replace(nudging(*at), gain=Gain(members=members(at[0], (0, 3, 6))), **REKF),
+    "rekf-proxy": lambda *at: replace(nudging(*at), gain=Gain(archive=archive(*at)), **REKF),
+}
+
+
+def _nudged_by(name: str, cases: Path, work: Path) -> Path:
+    return nudged(NUDGINGS[name](cases, work))
+
+
 # Each takes the folder of cases and one to work in, and returns the path of its state at h6.
 METHODS: dict[str, Callable[[Path, Path], Path]] = {
     "free": free,
@@ -142,6 +182,7 @@ METHODS: dict[str, Callable[[Path, Path], Path]] = {
     "4denvar": envar4d,
     "4dvar": var4d_from_h3,
     "4dvar-h0": var4d,
+    **{name: partial(_nudged_by, name) for name in NUDGINGS},
 }
 
 

@@ -14,6 +14,7 @@ _HOMES = {
     "analyze": "mpida.analysis",
     "forecast": "mpida.forecasting",
     "observation_impact": "mpida.sensitivity",
+    "nudge": "mpida.nudged_run",
     "InputError": "mpida.errors",
     "ObservationType": "mpida.observations.plugin",
     "load_settings": "mpida.settings",

@@ -74,7 +74,7 @@ class History:
         self.last, self.written, self.noise = steps[-1], list[str](), list[tuple[float, float]]()
         self._ps: Any = None
         model.comm.on_root(lambda: require_writable(self.paths[self.last]))
-        if same_file(source, self.paths[0]):  # the state that it would hold is there already
+        if 0 in self.paths and same_file(source, self.paths[0]):  # the state that it would hold is there already
             del self.paths[0]
         if any(same_file(path, kept) for path in self.paths.values() for kept in (source, *model.settings.boundaries)):
             raise InputError(f"{folder}: the history would be written over an input; choose another folder")

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -56,6 +57,15 @@ def whole(grid: Grid) -> Box:
     return slice(0, grid.shape[0]), slice(0, grid.shape[1])
 
 
+def part_covering(grid: Grid, geometry: Geometry, name: Path) -> tuple[Geometry, Box]:
+    """The part of an ensemble's grid that a geometry needs: that geometry itself, if they are the same."""
+    try:
+        part, cut = covering(grid, geometry.grid)
+        return geometry if same_grid(part, geometry.grid) else tile_grid(geometry.domain.comm, part), cut
+    except InputError as error:
+        raise InputError(f"{name}: the ensemble's grid, {grid}, cannot be used: {error}") from error
+
+
 class EnsembleCovariance:
     """Finds and checks the members when it is made, and reads them when they are first needed. Collective."""
 
@@ -73,11 +83,8 @@ class EnsembleCovariance:
         self.times[None] = next((t for t in self.times.values() if abs((t - time).total_seconds()) <= tolerance), time)
         times = sorted(set(self.times.values()))
         self.source = comm.on_root(lambda: open_source(settings, geometry.grid, times, tolerance))
-        try:
-            grid, self.cut = covering(self.source.grid, geometry.grid)
-            self.geometry = geometry if same_grid(grid, geometry.grid) else tile_grid(comm, grid)
-        except InputError as error:
-            raise InputError(f"{name}: the ensemble's grid, {self.source.grid}, cannot be used: {error}") from error
+        self.geometry, self.cut = part_covering(self.source.grid, geometry, name)
+        grid = self.geometry.grid
         self.localisation = Localisation(
             settings.length,
             comm.on_root(lambda: _vertical(settings, grid)),

@@ -12,7 +12,7 @@ from mpida import __version__
 from mpida.allocator import reuse_memory
 from mpida.errors import InputError
 
-COMMANDS = ("analyse", "check", "demo", "ensemble", "forecast", "gen-be", "impact", "obs", "perturb", "plot")
+COMMANDS = ("analyse", "check", "demo", "ensemble", "forecast", "gen-be", "impact", "nudge", "obs", "perturb", "plot")
 ALIASES = {"analyse": ["analyze"]}
 
 

@@ -1,8 +1,8 @@
 """Summarise, map and convert observation files.
 
-Reads ob.ascii, ob.radar, LITTLE_R, PREPBUFR, WMO BUFR, IODA and CSV, gzipped or not, and tells them by their content.
-For each file it prints the time and area covered, the reports and usable values by kind and variable, and why other
-values are flagged. For a map or a conversion, several files are merged.
+Reads ob.ascii, ob.radar, LITTLE_R, OBS_DOMAIN, PREPBUFR, WMO BUFR, IODA and CSV, gzipped or not, and tells them by
+their content. For each file it prints the time and area covered, the reports and usable values by kind and variable,
+and why other values are flagged. For a map or a conversion, several files are merged.
 """
 
 from argparse import ArgumentParser, Namespace
@@ -23,6 +23,7 @@ _WRITERS = {
     ".csv": ("csv_writer", "write_csv"),
     ".ascii": ("obsproc_writer", "write_obsproc"),
     ".radar": ("radar_writer", "write_radar"),
+    "OBS_DOMAIN": ("obs_domain_writer", "write_obs_domain"),  # by the start of the name
 }
 
 
@@ -33,7 +34,8 @@ def configure(parser: ArgumentParser) -> None:
         "--convert",
         type=Path,
         metavar="OUT",
-        help="write them as NAME.csv, which holds everything, or as WRFDA's NAME.ascii or NAME.radar",
+        help="write them as NAME.csv, which holds everything, as WRFDA's NAME.ascii or NAME.radar, "
+        "or as WRF's OBS_DOMAIN101",
     )
     parser.add_argument(
         "--kinds", type=lambda text: text.split(","), metavar="KIND,...", help="only these kinds, such as synop,sound"
@@ -49,6 +51,10 @@ def run(args: Namespace) -> None:
     world().on_root(lambda: _run(args))
 
 
+def _ending(path: Path) -> str:
+    return "OBS_DOMAIN" if path.name.startswith("OBS_DOMAIN") and not path.suffix else path.suffix.lower()
+
+
 def _check_outputs(args: Namespace) -> None:
     """Before any reading, which may take a while."""
     from mpida.io.atomic import draft_of, require_writable
@@ -57,7 +63,7 @@ def _check_outputs(args: Namespace) -> None:
     for path, endings in ((args.map, _PICTURES), (args.convert, _WRITERS)):
         if path is None:
             continue
-        if path.suffix.lower() not in endings:
+        if _ending(path) not in endings:
             raise InputError(f"{path}: expected a name that ends in one of {', '.join(endings)}")
         for source in filter(None, [*args.files, args.error_table]):
             if same_file(source, path) or same_file(source, draft_of(path)):
@@ -76,7 +82,7 @@ def _merged(tables: Sequence["Observations"]) -> "Observations":
 
 
 def _writer(path: Path) -> Callable[[Path, "Observations"], None]:
-    module, name = _WRITERS[path.suffix.lower()]
+    module, name = _WRITERS[_ending(path)]
     return getattr(import_module(f"mpida.io.obs.{module}"), name)
 
 

@@ -65,6 +65,10 @@ class Nodes:
         distinct, where = np.unique(keys, return_inverse=True)
         return cls(sets[0].shape, np.searchsorted(distinct, columns * stride), distinct.astype(np.uint16)), where
 
+    def flat(self, layers: int) -> Array:
+        """Where each lies in a flattened increment."""
+        return np.repeat(np.arange(len(self.starts) - 1) * layers, np.diff(self.starts)) + self.layer
+
     def select(self, layers: slice) -> tuple[Array, Array, Array, Array]:
         """(node, level, row, column) of the nodes in a range of layers; rows and columns count within the tile."""
         node = np.flatnonzero((self.layer >= layers.start) & (self.layer < layers.stop))

@@ -46,6 +46,7 @@ def on_grid(obs: Observations, grid: Grid) -> Observations:
     inside = (x >= 0) & (x < grid.shape[1] - 1) & (y >= 0) & (y < grid.shape[0] - 1)
     flag = np.where(inside | (obs.flag == Flag.OUTSIDE_WINDOW), obs.flag, np.int8(Flag.OUTSIDE_DOMAIN))
     north = np.nan_to_num(grid.projection.north(latitude, longitude))[site]
+    north = np.where(obs.extra.get("grid_relative", 0.0) == 1, 0.0, north)
     return along_grid(replace(obs, flag=flag, extra={**obs.extra, "x": x, "y": y}), north)
 
 

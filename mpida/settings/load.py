@@ -45,7 +45,7 @@ def find_settings() -> Path:
     )
 
 
-def _is_namelist(path: Path, text: str) -> bool:
+def is_namelist(path: Path, text: str) -> bool:
     if path.suffix.lower() == ".toml":
         return False
     return path.name.startswith("namelist") or re.search(r"^[ \t]*[&$][A-Za-z]", text, re.MULTILINE) is not None
@@ -55,7 +55,7 @@ def load_settings(path: Path | str | None = None) -> Settings:
     """The settings of an analysis, from a file of either kind; by default ./mpida.toml, else ./namelist.input."""
     path = find_settings() if path is None else Path(path)
     text = read_text(path)
-    if not _is_namelist(path, text):
+    if not is_namelist(path, text):
         return checked(Settings, _parse_toml(text, path), path, path.parent)
     from mpida.settings.namelist import translate_namelist
 

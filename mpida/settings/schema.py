@@ -20,11 +20,11 @@ def _controls() -> list[str]:
     return list(CONTROLS)
 
 
-def _kinds() -> list[str]:
+def kind_names() -> list[str]:
     return KINDS.names
 
 
-def _kinds_and_variables() -> list[str]:
+def kinds_and_variables() -> list[str]:
     pairs = [f"{kind.name}.{variable}" for kind in KINDS.entries for variable in kind.variables]
     pairs += [
         f"{kind.name}.{name}" for kind in KINDS.entries if "u" in kind.variables for name in ("speed", "direction")
@@ -162,7 +162,7 @@ class Operators:
         choices=("lowest_level", "similarity"),
     )
     speed_direction: tuple[str, ...] = setting(
-        (), "Kinds whose winds are assimilated as speed and direction, not as components.", choices=_kinds
+        (), "Kinds whose winds are assimilated as speed and direction, not as components.", choices=kind_names
     )
 
 
@@ -189,7 +189,7 @@ class Quality:
     max_departure: dict[str, float] = setting(
         {},
         "The background check's limit, in observation errors; the most specific key applies. Else 5; bogus 500.",
-        keys=_kinds_and_variables,
+        keys=kinds_and_variables,
         above=0,
     )
     reject_wind_pairs: bool = setting(False, "Reject both components of a wind when one fails.")
@@ -198,7 +198,7 @@ class Quality:
     )
     max_delay_offset: float = setting(1000.0, "The same for a zenith delay, from the ground.", unit="m", minimum=0)
     max_absolute_departure: dict[str, float] = setting(
-        {}, "A further limit of the background check, in the variable's own unit.", keys=_kinds_and_variables, above=0
+        {}, "A further limit of the background check, in the variable's own unit.", keys=kinds_and_variables, above=0
     )
     max_quality_mark: int = setting(3, "PREPBUFR values with a higher mark are not used.", minimum=0)
     blacklist: tuple[str, ...] = setting(
@@ -206,7 +206,7 @@ class Quality:
     )
     remove_duplicates: bool = setting(True, "Use only the first of values of one kind, place, level and time.")
     thinning: dict[str, float] = setting(
-        {}, "By kind: keep one report in each box of this width.", unit="m", keys=_kinds, above=0
+        {}, "By kind: keep one report in each box of this width.", unit="m", keys=kind_names, above=0
     )
     thinning_depth: float = setting(
         1e4, "The depth of those boxes, for single-level reports aloft.", unit="Pa", above=0
@@ -219,7 +219,7 @@ class Quality:
     huber: dict[str, float] = setting(
         {},
         "Variational QC: the misfit, in observation errors, beyond which its cost grows only linearly; 1.5 is usual.",
-        keys=lambda: ["all", *_kinds_and_variables()],
+        keys=lambda: ["all", *kinds_and_variables()],
         above=0,
     )
     huber_passes: int = setting(3, "How often each outer loop weighs the observations again and goes on.", minimum=1)
@@ -250,11 +250,11 @@ class Loop:
 
     iterations: int = setting(75, "The most inner iterations.", minimum=0)
     tolerance: float = setting(0.01, "Stop when the gradient has fallen to this share of its first norm.", minimum=0)
-    kinds: tuple[str, ...] | None = setting(None, "The kinds of observation to use. Unset: all.", choices=_kinds)
+    kinds: tuple[str, ...] | None = setting(None, "The kinds of observation to use. Unset: all.", choices=kind_names)
     error_scale: dict[str, float] = setting(
         {},
         "Factors on observation errors, by kind, variable or both. The most specific key applies.",
-        keys=_kinds_and_variables,
+        keys=kinds_and_variables,
         above=0,
     )
     deviation_scale: dict[str, float] = setting(

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from mpida.settings.build import Builder
 from mpida.settings.entries import entries
 from mpida.settings.messages import brief, raise_problems, suggestion
+from mpida.settings.nudging import Gain, Nudging
 from mpida.settings.schema import Covariance, Files, FourDimensional, Loop, Quality, Refractivity, Settings, Time
 
 Root = TypeVar("Root")
@@ -86,9 +87,18 @@ def _members_to_update(settings: Settings) -> Iterator[str]:
         yield "letkf.update: it needs ensemble.members"
 
 
+def _one_gain(settings: Nudging) -> Iterator[str]:
+    gain = settings.gain or Gain()
+    if settings.method == "rekf" and bool(gain.members) == bool(gain.archive):
+        yield "gain: rekf needs either members or an archive"
+    if gain.nudge_members and not (gain.members and settings.method == "rekf"):
+        yield "gain.nudge_members: it needs rekf, and gain.members"
+
+
 # By the class they apply to. They run after other problems too, and so may meet None in place of a bad value.
 CROSS_CHECKS: dict[type, list[Callable[[Any], Iterator[str]]]] = {
     Settings: [_some_loop, _members_to_update, _one_trajectory, _inputs_are_kept],
+    Nudging: [_one_gain],
     Files: [_slots_match],
     Quality: [_blacklist_is_well_formed],
     Refractivity: [_three_layers],

@@ -28,9 +28,14 @@ class Members:
         return len(next(iter(self.paths.values())))
 
     def read(self, time: datetime, member: int, box: Box) -> Array:
-        with WrfFile(self.paths[time][member]) as file:
-            file.seek(time, self.tolerance)
-            return np.concatenate([np.moveaxis(field, 0, -1) for field in read_analysed(file, box, self.grid)], axis=-1)
+        return read_member(self.paths[time][member], time, self.tolerance, box, self.grid)
+
+
+def read_member(path: Path, time: datetime, tolerance: float, box: Box, grid: Grid) -> Array:
+    """Laid out as an increment."""
+    with WrfFile(path) as file:
+        file.seek(time, tolerance)
+        return np.concatenate([np.moveaxis(field, 0, -1) for field in read_analysed(file, box, grid)], axis=-1)
 
 
 def expand(patterns: Sequence[Path]) -> list[Path]:

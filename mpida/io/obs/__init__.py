@@ -19,6 +19,7 @@ _NAMES = {
     "obsproc": "ob.ascii",
     "radar": "ob.radar",
     "little_r": "LITTLE_R",
+    "obs_domain": "OBS_DOMAIN",
     "prepbufr": "PREPBUFR",
     "wmo_bufr": "WMO BUFR",
     "ioda": "IODA",
@@ -32,6 +33,7 @@ _BUFR = re.compile(rb"BUFR...[\x00-\x05]", re.DOTALL)
 _TEXT_SIGNS = {
     "radar": re.compile(rb"\A\s*TOTAL\s+(NUMBER|RADAR)\s*=", re.IGNORECASE),
     "obsproc": re.compile(rb"\A\s*TOTAL\s*=|INFO_FMT\s*="),
+    "obs_domain": re.compile(rb"\A\s*\d{14}\s*\n\s*[-+]?\d*\.\d"),
     "little_r": re.compile(rb"\A\s*[-+]?\d*\.\d+[ \t]+[-+]?\d*\.\d[^\n]{0,500}\d{14}"),
 }
 

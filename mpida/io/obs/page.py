@@ -75,6 +75,8 @@ def holdable(name: str, obs: Observations, kinds: Sequence[str]) -> Observations
     obs = obs[~(obs.of_kind("other") & np.isnan(obs.value))]
     if foreign := [KINDS[code].name for code in np.unique(obs.kind[~obs.of_kind(*kinds)]).tolist()]:
         raise InputError(f"{name} cannot hold observations of the kinds {', '.join(foreign)}")
+    if name != "OBS_DOMAIN" and (obs.of_variable("u") & (obs.extra.get("grid_relative", 0) == 1)).any():
+        raise InputError(f"{name} cannot hold winds that lie along a model's grid, as those of OBS_DOMAIN do")
     if undated := int(np.isnat(obs.time).sum()):
         raise InputError(f"{name} cannot hold values without a time, and there are {undated}")
     return obs

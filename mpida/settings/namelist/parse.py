@@ -4,10 +4,11 @@ import contextlib
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+from mpida.errors import InputError
 from mpida.settings import scalars
 from mpida.settings.messages import brief, closest, suggestion
 from mpida.settings.namelist.options import Options
@@ -102,3 +103,15 @@ def parse(text: str, folder: Path) -> Options:
     if not options.problems and seen.isdisjoint(GROUPS):
         options.problems.append("none of WRFDA's groups, &wrfvar1 to &wrfvar22, is in it; is it a namelist for WRF?")
     return options
+
+
+def wrf_groups(text: str, path: Path, names: Collection[str]) -> dict[str, dict[str, Any]]:
+    """Some of WRF's own groups, with the first domain's values."""
+    found: dict[str, dict[str, Any]] = {name: {} for name in names}
+    for line, header, piece in _pieces(text):
+        try:
+            for name, value in _groups(piece)[0][1].items() if header in names else ():
+                found[header][name] = value[0] if isinstance(value, list) and value else value
+        except ValueError as error:
+            raise InputError(f"{path}: line {line}: &{header} cannot be read: {error}") from error
+    return found
