@@ -23,5 +23,5 @@ lint: env
 
 # The pages, and parts of pages, that are written from the code.
 docs: env
-	$(BIN)/python -m mpida.settings.reference docs/settings.md
+	$(BIN)/python -m mpida.settings.reference docs
 	$(BIN)/python -m mpida.settings.namelist.reference docs/namelist.md

@@ -2,6 +2,7 @@
 
     python benchmarks/nudging.py tune METHOD     # cressman or rekf, with members standing in as the truth
     python benchmarks/nudging.py measure         # the tables of docs/figures.md
+    python benchmarks/nudging.py cost            # on haitang, in free forecasts
 
 It runs on one rank.
 """
@@ -17,7 +18,8 @@ from typing import Any
 import netCDF4
 import numpy as np
 import twin
-from scores import print_scores, score_files
+from scipy.ndimage import uniform_filter
+from scores import INTERIOR, print_scores, score_files
 
 import mpida
 from mpida.arrays import Array
@@ -103,6 +105,34 @@ def later(cases: Path, work: Path, state: Path) -> Path:
     return Path(mpida.forecast(settings)["history"][-1])
 
 
+def theta_errors(path: Path, truth: Path) -> tuple[float, float]:
+    """The root mean squares of a running mean over 9 x 9 points, and of the rest."""
+    with netCDF4.Dataset(path) as a, netCDF4.Dataset(truth) as b:
+        error = np.asarray(a["T"][-1] - b["T"][-1], float)
+    smooth = uniform_filter(error, (1, 9, 9))
+    return float(np.sqrt(np.mean(smooth[INTERIOR] ** 2))), float(np.sqrt(np.mean((error - smooth)[INTERIOR] ** 2)))
+
+
+def cost(cases: Path, work: Path) -> None:
+    """On haitang at 45 km, with its real and its simulated observations and the published radius and strength."""
+    folder = cases / "haitang"
+    base = Nudging(
+        initial=folder / "wrfinput_d01",
+        observations=(folder / "ob.ascii", folder / "twin/ob_06.ascii.gz"),
+        folder=work,
+        interval=21600.0,
+        window=21600.0,
+        strength=2.5e-3,
+    )
+    for settings in (base, replace(base, method="rekf", gain=Gain(members=(folder / "twin/ensemble_135km/*",)))):
+        mpida.nudge(replace(base, length=600.0))  # to compile
+        print(settings.method, in_forecasts(mpida.nudge(settings)["seconds"]))
+
+
+def in_forecasts(seconds: dict[str, float]) -> dict[str, float]:
+    return {part: round(seconds.get(part, 0) / seconds["model"], 2) for part in ("gains", "nudging")}
+
+
 def measure(cases: Path, work: Path) -> None:
     truth, now, then = twin.truth(cases, 6), dict[str, Array](), dict[str, Array]()
     truth_later = later(cases, work / "truth", truth)
@@ -113,8 +143,9 @@ def measure(cases: Path, work: Path) -> None:
         result = mpida.nudge(settings)
         end, seconds = Path(result["history"][-1]), result["seconds"]
         now[name], then[name] = score_files(end, truth), score_files(later(cases, work / name, end), truth_later)
-        ratios = {part: round(seconds.get(part, 0) / seconds["model"], 2) for part in ("gains", "nudging")}
-        print(f"{name}: last noise {result['noise'][-1][1]:.2f} hPa in 3 h; in forecasts {ratios}")
+        print(f"{name}: last noise {result['noise'][-1][1]:.2f} hPa in 3 h; in forecasts {in_forecasts(seconds)}")
+        bias, rest = theta_errors(end, truth)
+        print(f"  theta: {bias:.3f} K on scales beyond 1,000 km, and {rest:.3f} K below")
     print_scores(now)
     print_scores(then)
     analysis = twin.analysed(twin.settings_at(cases, work / "3dvar", 3))
@@ -128,14 +159,14 @@ def measure(cases: Path, work: Path) -> None:
 
 def main() -> None:
     parser = twin.parser_of(__doc__)
-    parser.add_argument("task", choices=("tune", "measure"))
+    parser.add_argument("task", choices=("tune", "measure", "cost"))
     parser.add_argument("method", nargs="?", choices=FIRST, default="rekf")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as work:
         if args.task == "tune":
             tune(args.cases.resolve(), Path(work), args.method)
         else:
-            measure(args.cases.resolve(), Path(work))
+            {"measure": measure, "cost": cost}[args.task](args.cases.resolve(), Path(work))
 
 
 if __name__ == "__main__":

@@ -159,8 +159,8 @@ def archive(cases: Path, work: Path, days: int = 8) -> tuple[Path, ...]:
 
 
 # The settings that `nudging.py tune` chose. The proxy has those of the gain, and its spread is left as it is.
-CRESSMAN: dict[str, Any] = {"strength": 3e-4, "radius": 400e3, "depth": 0.12, "window": 3600.0}
-REKF: dict[str, Any] = {"method": "rekf", "strength": 3e-3, "radius": 800e3, "depth": 0.2, "window": 3600.0}
+CRESSMAN: dict[str, Any] = {"strength": 3e-4, "radius": 560e3, "depth": 0.12, "window": 7200.0}
+REKF: dict[str, Any] = {"method": "rekf", "strength": 0.006, "radius": 1120e3, "depth": 0.2, "window": 7200.0}
 NUDGINGS: dict[str, Callable[[Path, Path], Nudging]] = {
     "cressman": lambda *at: replace(nudging(*at), **CRESSMAN),
     "rekf": lambda *at: replace(nudging(*at), gain=Gain(members=members(at[0], (0, 3, 6))), **REKF),

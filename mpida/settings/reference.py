@@ -1,13 +1,14 @@
-"""Writes the reference page of the settings: `python -m mpida.settings.reference [PAGE]`."""
+"""Writes the reference pages of the settings: `python -m mpida.settings.reference [FOLDER]`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import MISSING
 from datetime import datetime
 from pathlib import Path
 
 from mpida.settings.dump import toml_value
 from mpida.settings.entries import Entry, choices, entries, join
+from mpida.settings.nudging import Nudging
 from mpida.settings.schema import Settings
 
 _INTRODUCTION = """\
@@ -39,6 +40,7 @@ length_scale = { humidity = 0.5 }
 In Python, `mpida.settings` has `load_settings(path)`, `validate(settings)` for objects built by hand from
 `mpida.settings.schema`, and `dump_toml(settings)`."""
 
+_OTHERS = [("nudging", "nudge", Nudging)]
 _TYPES = {bool: "boolean", int: "integer", float: "number", str: "text", Path: "path", datetime: "time"}
 
 
@@ -63,7 +65,7 @@ def _default(entry: Entry) -> str:
     return "unset" if entry.default is None else f"`{toml_value(entry.default)}`"
 
 
-def _section(section: type, name: str) -> Iterator[str]:
+def _section(section: type, name: str, shown: Collection[type] = ()) -> Iterator[str]:
     declared = entries(section).values()
     if plain := [entry for entry in declared if not entry.is_section]:
         yield from ["", "| setting | default | values | meaning |", "|---|---|---|---|"]
@@ -74,12 +76,24 @@ def _section(section: type, name: str) -> Iterator[str]:
             title = join(name, entry.name)
             heading = f"[[{title}]]" if entry.shape == "list" else f"[{title}]"
             yield from ["", f"## `{heading}`", "", " ".join((entry.item.__doc__ or "").split())]
-            yield from _section(entry.item, title)
+            yield from (
+                ["", "As in [settings.md](settings.md)."] if entry.item in shown else _section(entry.item, title, shown)
+            )
 
 
 def page() -> str:
     return "\n".join([_INTRODUCTION, *_section(Settings, "")]) + "\n"
 
 
+def pages() -> dict[str, str]:
+    """By file name. The pages of other commands leave out the tables that an analysis has too."""
+    found, shown = {"settings.md": page()}, [Settings, *(entry.item for entry in entries(Settings).values())]
+    for name, command, root in _OTHERS:
+        title = f"# Settings of `mpida {command}`\n\n<!-- Written by `make docs`. -->"
+        found[f"settings-{name}.md"] = "\n".join([title, *_section(root, "", shown)]) + "\n"
+    return found
+
+
 if __name__ == "__main__":
-    Path(sys.argv[1] if len(sys.argv) > 1 else "docs/settings.md").write_text(page(), encoding="utf-8")
+    for file_name, text in pages().items():
+        Path(sys.argv[1] if len(sys.argv) > 1 else "docs", file_name).write_text(text, encoding="utf-8")
