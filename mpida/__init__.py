@@ -15,6 +15,8 @@ _HOMES = {
     "forecast": "mpida.forecasting",
     "observation_impact": "mpida.sensitivity",
     "nudge": "mpida.nudged_run",
+    "cycle": "mpida.cycling.driver",
+    "Interrupted": "mpida.errors",
     "InputError": "mpida.errors",
     "ObservationType": "mpida.observations.plugin",
     "load_settings": "mpida.settings",

@@ -10,6 +10,7 @@ from mpida.assembly import assemble
 from mpida.decomposition.comm import Comm, wrap
 from mpida.diagnostics.consistency import log_desroziers
 from mpida.diagnostics.log import run_log
+from mpida.diagnostics.progress import log_counts
 from mpida.diagnostics.stopwatch import Stopwatch
 from mpida.diagnostics.summary import summarise, write_summary
 from mpida.io.atomic import require_writable
@@ -17,6 +18,7 @@ from mpida.io.results import write_reports
 from mpida.io.wrf.writer import write_state
 from mpida.perturbation import perturb
 from mpida.settings import Settings, load_settings, validate
+from mpida.variational.journal import Journal
 from mpida.variational.outer import solve
 
 log = logging.getLogger("mpida")
@@ -40,13 +42,14 @@ def analyse(config: Config = None, *, comm: Any = None) -> dict[str, Any]:
     comm, stopwatch = wrap(comm), Stopwatch()
     settings = settings_of(comm, config)
     files = settings.files
-    with run_log(comm, files.reports / "mpida.log"):
+    journal = Journal(comm, settings)
+    with run_log(comm, files.reports / "mpida.log"), journal.listening():
         log.info(f"mpida {__version__} on {comm.size} rank{'s' * (comm.size > 1)}")
         comm.on_root(lambda: require_writable(files.analysis))
         if settings.perturb.members:
             return {"members": perturb(comm, settings)}
         problem = assemble(comm, settings, stopwatch)
-        solution = solve(problem, stopwatch)
+        solution = solve(problem, stopwatch, journal)
         with stopwatch("write analysis"):
             write_state(files.analysis, files.background, problem.background, solution.analysis)
             if settings.var4d.use and settings.var4d.control_boundaries:
@@ -64,8 +67,19 @@ def analyse(config: Config = None, *, comm: Any = None) -> dict[str, Any]:
             del problem, solution  # with their perturbations
             summary["members"] = list(map(str, update_ensemble(comm, settings, time, slots, centre)))
         comm.on_root(lambda: write_summary(files.reports / "summary.json", summary))
+        journal.close()
         log.info(f"Wrote {files.analysis} after {stopwatch.elapsed():.1f} s")
     return summary
 
 
 analyze = analyse
+
+
+def preview(comm: Comm, config: Config, ranks: int | None) -> None:
+    """Read and check all inputs, and log the tiles and memory of a job on so many ranks. It writes nothing."""
+    settings = settings_of(comm, config)
+    problem = assemble(comm, settings, Stopwatch(), ranks)
+    for loop in settings.loop:
+        problem.inner_root(loop)  # which reads the members
+    log_counts(comm, problem.observer.observations)
+    log.info("All inputs and settings are in order")

@@ -1,7 +1,7 @@
 """A forecast with the built-in model, from start to finish."""
 
 import logging
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from mpida.diagnostics.log import run_log
 from mpida.errors import InputError
 from mpida.grid.state import State
 from mpida.io.atomic import require_writable, write_text
-from mpida.io.wrf.file import TIME_FORMAT
+from mpida.io.wrf.file import history_name
 from mpida.io.wrf.reader import read_geometry, read_state
 from mpida.io.wrf.writer import write_state
 from mpida.model.digital_filter import initialised
@@ -58,10 +58,6 @@ def start_model(start: State, settings: Model, stops: list[float], length: float
     model = Integrator(start, settings, load_boundaries(settings, start, end), stops)
     log.info(f"Model: {grid}, from {start.time}, in steps of {model.dt:g} s")
     return model
-
-
-def history_name(time: datetime) -> str:
-    return f"wrfout_d01_{time.strftime(TIME_FORMAT)}"
 
 
 class History:

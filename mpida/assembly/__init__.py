@@ -8,6 +8,7 @@ from mpida.assembly.ensemble import EnsembleCovariance
 from mpida.assembly.observations import load_observations
 from mpida.assembly.trajectory import load_trajectory
 from mpida.decomposition.comm import Comm
+from mpida.decomposition.partition import Partition
 from mpida.diagnostics.memory import log_memory
 from mpida.diagnostics.stopwatch import Stopwatch
 from mpida.io.wrf.reader import read_geometry, read_state, valid_time
@@ -18,13 +19,14 @@ from mpida.variational.problem import Problem
 log = logging.getLogger("mpida")
 
 
-def assemble(comm: Comm, settings: Settings, stopwatch: Stopwatch) -> Problem:
-    """Collective."""
+def assemble(comm: Comm, settings: Settings, stopwatch: Stopwatch, ranks: int | None = None) -> Problem:
+    """The log gives tiles and memory for `ranks`, if that is not how many there are. Collective."""
     files, time = settings.files, settings.time
     with stopwatch("read background"):
         geometry = read_geometry(comm, files.background, time.analysis, time.tolerance)
-        layout = geometry.domain.partition.layout
-        log.info(f"{files.background}: {geometry.grid}, in {layout[1]} x {layout[0]} tiles")
+        partition = Partition.of(geometry.grid.shape, ranks or comm.size)
+        (py, px), (ny, nx) = partition.layout, partition.largest_tile()
+        log.info(f"{files.background}: {geometry.grid}, in {px} x {py} tiles of up to {nx} x {ny}")
         valid = comm.on_root(lambda: valid_time(files.background, time.analysis, time.tolerance))
         trajectory = load_trajectory(settings, geometry, valid)
         ensemble = None
@@ -32,7 +34,9 @@ def assemble(comm: Comm, settings: Settings, stopwatch: Stopwatch) -> Problem:
             order = settings.covariance.passes // 2
             ensemble = EnsembleCovariance(settings.ensemble, geometry, valid, trajectory.times, time.tolerance, order)
         covariances = Covariances(settings, geometry, ensemble)
-        log_memory(geometry, covariances.grids, covariances.statistics, settings, ensemble.bytes if ensemble else 0)
+        log_memory(
+            geometry, covariances.grids, covariances.statistics, settings, ensemble.bytes if ensemble else 0, ranks
+        )
         background = read_state(files.background, geometry, valid)
         if settings.var4d.use:
             from mpida.assembly.window import load_window  # which imports JAX

@@ -7,12 +7,13 @@ import sys
 import traceback
 from collections.abc import Sequence
 from importlib import import_module
+from pkgutil import iter_modules
 
-from mpida import __version__
+from mpida import __version__, cli
 from mpida.allocator import reuse_memory
-from mpida.errors import InputError
+from mpida.errors import InputError, Interrupted
 
-COMMANDS = ("analyse", "check", "demo", "ensemble", "forecast", "gen-be", "impact", "nudge", "obs", "perturb", "plot")
+COMMANDS = [found.name.replace("_", "-") for found in iter_modules(cli.__path__) if found.name != "main"]
 ALIASES = {"analyse": ["analyze"]}
 
 
@@ -41,6 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     from mpida.diagnostics.log import Lines, log
 
     comm = world()
+    logging.raiseExceptions = False  # a closed pipe or a full disk costs the log its lines, and no more
     console = logging.StreamHandler(sys.stdout)
     console.setFormatter(Lines())
     log.addHandler(console)
@@ -51,6 +53,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if comm.is_root:
             print(f"mpida: error: {error}", file=sys.stderr, flush=True)
         return 1
+    except Interrupted as stop:
+        log.info(f"mpida: {stop}")
+        return os.EX_TEMPFAIL
     except MemoryError:
         print(
             f"mpida: error: rank {comm.rank} ran out of memory; use more ranks and nodes", file=sys.stderr, flush=True

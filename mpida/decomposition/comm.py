@@ -99,10 +99,10 @@ class Comm:
         try:
             yield
         except InputError as error:
-            message = str(error)
+            message = error
         first = self.size - self.max(0 if message is None else self.size - self.rank)
         if first < self.size:
-            raise InputError(self.mpi.bcast(message, first))
+            raise self.mpi.bcast(message, first)
 
     def on_root(self, work: Callable[[], T], patient: bool = False) -> T:
         """Rank 0 does the work; every rank gets its result or its InputError.

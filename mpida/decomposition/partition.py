@@ -51,6 +51,9 @@ class Partition:
         """Where the tiles start along an axis, and where the last one ends."""
         return np.arange(self.layout[axis] + 1) * self.shape[axis] // self.layout[axis]
 
+    def largest_tile(self) -> tuple[int, int]:
+        return -(-self.shape[0] // self.layout[0]), -(-self.shape[1] // self.layout[1])
+
     def position(self, rank: int) -> tuple[int, int]:
         return divmod(rank, self.layout[1])
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mpida.decomposition.comm import Comm
-from mpida.errors import InputError
+from mpida.errors import InputError, OutputError
 
 log = logging.getLogger("mpida")
 
@@ -26,7 +26,7 @@ def run_log(comm: Comm, path: Path | None) -> Iterator[None]:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 handler = logging.FileHandler(path, "w", encoding="utf-8", errors="replace")
             except OSError as error:
-                raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+                raise OutputError(f"{path}: cannot be written: {error.strerror}") from error
     handler.setFormatter(Lines())
     level = log.level
     log.setLevel(logging.INFO if comm.is_root else logging.CRITICAL)

@@ -44,8 +44,15 @@ def estimate(
 
 
 def log_memory(
-    geometry: Geometry, grids: list[Geometry], statistics: list[Statistics], settings: Settings, ensemble: float
+    geometry: Geometry,
+    grids: list[Geometry],
+    statistics: list[Statistics],
+    settings: Settings,
+    ensemble: float,
+    ranks: int | None = None,
 ) -> None:
     parts = estimate(geometry, grids, statistics, settings) | {"ensemble": ensemble}
+    share = geometry.domain.comm.size / (ranks or geometry.domain.comm.size)
+    parts = {use: size if use.startswith(("program", "model")) else size * share for use, size in parts.items()}
     detail = ", ".join(f"{use} {size / 1e6:.0f}" for use, size in parts.items() if size)
     log.info(f"Memory needed: about {sum(parts.values()) / 1e6:.0f} MB a rank ({detail})")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mpida.errors import InputError
+from mpida.errors import OutputError
 
 
 def draft_of(path: Path) -> Path:
@@ -23,7 +23,7 @@ def atomic(path: Path) -> Iterator[Path]:
         yield draft
         os.replace(draft, path)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
+        raise OutputError(f"{path}: cannot be written: {error.strerror or error}") from error
     finally:
         if draft.exists():
             draft.unlink()
@@ -43,7 +43,7 @@ def require_writable(path: Path) -> None:
         draft_of(path).touch()
         draft_of(path).unlink()
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+        raise OutputError(f"{path}: cannot be written: {error.strerror}") from error
 
 
 @contextmanager
@@ -52,4 +52,4 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:
-        raise InputError(f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}") from error
+        raise OutputError(f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}") from error

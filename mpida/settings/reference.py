@@ -6,6 +6,7 @@ from dataclasses import MISSING
 from datetime import datetime
 from pathlib import Path
 
+from mpida.settings.cycle import Cycle
 from mpida.settings.dump import toml_value
 from mpida.settings.entries import Entry, choices, entries, join
 from mpida.settings.nudging import Nudging
@@ -40,7 +41,7 @@ length_scale = { humidity = 0.5 }
 In Python, `mpida.settings` has `load_settings(path)`, `validate(settings)` for objects built by hand from
 `mpida.settings.schema`, and `dump_toml(settings)`."""
 
-_OTHERS = [("nudging", "nudge", Nudging)]
+_OTHERS = [("nudging", "nudge", Nudging), ("cycle", "cycle", Cycle)]
 _TYPES = {bool: "boolean", int: "integer", float: "number", str: "text", Path: "path", datetime: "time"}
 
 

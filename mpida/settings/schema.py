@@ -299,6 +299,7 @@ class Output:
     """The analysis and its diagnostics."""
 
     limit_humidity: bool = setting(False, "Do not moisten past saturation, nor change humidity above the tropopause.")
+    checkpoint_interval: float = setting(600.0, "Between writings of `checkpoint.h5`.", unit="s", minimum=0)
     signal_samples: int = setting(
         0, "Estimate the degrees of freedom for signal from so many perturbed inner loops.", minimum=0
     )

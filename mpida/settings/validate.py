@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mpida.settings.build import Builder
+from mpida.settings.cycle import Cycle
 from mpida.settings.entries import entries
 from mpida.settings.messages import brief, raise_problems, suggestion
 from mpida.settings.nudging import Gain, Nudging
@@ -95,10 +96,25 @@ def _one_gain(settings: Nudging) -> Iterator[str]:
         yield "gain.nudge_members: it needs rekf, and gain.members"
 
 
+def _cycle_fits(cycle: Cycle) -> Iterator[str]:
+    if cycle.start and cycle.end and cycle.end < cycle.start:
+        yield f"end: expected {cycle.start} or later, got {cycle.end}"
+    history = cycle.forecast.history if cycle.forecast else None
+    if cycle.interval and history:
+        windowed = cycle.method in ("fgat", "4denvar", "4dvar")
+        if cycle.interval % (history * (1 + windowed)):
+            yield f"forecast.history: expected a time that divides {'half ' * windowed}the interval, got {history:g} s"
+    if cycle.method in ("hybrid", "4denvar") and cycle.members and not cycle.members.initial:
+        yield f"members.initial: {cycle.method} needs them"
+    if cycle.cold and cycle.method in ("fgat", "4denvar", "nudging"):
+        yield f"cold: {cycle.method} needs the forecast of the date before"
+
+
 # By the class they apply to. They run after other problems too, and so may meet None in place of a bad value.
 CROSS_CHECKS: dict[type, list[Callable[[Any], Iterator[str]]]] = {
     Settings: [_some_loop, _members_to_update, _one_trajectory, _inputs_are_kept],
     Nudging: [_one_gain],
+    Cycle: [_cycle_fits],
     Files: [_slots_match],
     Quality: [_blacklist_is_well_formed],
     Refractivity: [_three_layers],

@@ -1,7 +1,7 @@
 """The inner loop: PETSc's KSP on a shell matrix. The only user of petsc4py."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
@@ -21,6 +21,8 @@ log = logging.getLogger("mpida")
 
 ROUNDING = 1e-14  # a gradient cannot be trusted to fall further than this
 
+Pause = Callable[[Callable[[], Array], list[Iterate]], None]
+
 
 @dataclass
 class _Shell:
@@ -36,9 +38,12 @@ class _Shell:
 
 
 def minimise(
-    cost: Quadratic, solver: Solver, iterations: int, tolerance: float, watch: bool = True
+    cost: Quadratic, solver: Solver, iterations: int, tolerance: float, watch: bool = True, pause: Pause | None = None
 ) -> tuple[Array, Minimisation]:
-    """The step dv that minimises the cost, and with `watch` how it went. Collective."""
+    """The step dv that minimises the cost, and with `watch` how it went. Collective.
+
+    `pause` is called after each iteration, with a way to get the step so far.
+    """
     petsc, comm = import_petsc(), cost.comm
     ksp = petsc.KSP().create(comm.mpi)
     ksp.setType("cg")
@@ -62,6 +67,8 @@ def minimise(
             iterates.append(Iterate(iteration, space.terms(solution.array_r), norm))
             terms = "".join(f"  {name} {value:14.3f}" for name, value in iterates[-1].terms.items())
             log.info(f"  {iteration:4d}  J {iterates[-1].cost:14.3f}{terms}  gradient {norm:10.3e}")
+            if pause:
+                pause(lambda: space.step(solution.array_r), iterates)
 
         if watch:
             ksp.setMonitor(record)

@@ -17,6 +17,7 @@ from mpida.observations.table import Departures, Observations
 from mpida.settings.schema import Loop, Settings
 from mpida.variational.history import Minimisation
 from mpida.variational.inner import minimise
+from mpida.variational.journal import Journal
 from mpida.variational.problem import Linearisation, Problem
 from mpida.variational.robust import minimise_huber, weighted
 from mpida.variational.steps import Steps
@@ -35,7 +36,7 @@ class Solution:
     changes: list[dict[str, LevelStatistics]] = field(default_factory=list)  # by each loop; on rank 0 only
 
 
-def solve(problem: Problem, stopwatch: Stopwatch) -> Solution:
+def solve(problem: Problem, stopwatch: Stopwatch, journal: Journal | None = None) -> Solution:
     """Gauss-Newton: linearise about the guess, minimise, add the step. Collective."""
     settings, so_far = problem.settings, Solution(problem.background)
     steps = so_far.steps
@@ -49,7 +50,7 @@ def solve(problem: Problem, stopwatch: Stopwatch) -> Solution:
             linear = problem.linearise(comparison, loop, steps)
             log_counts(problem.comm, linear.observations)
         with stopwatch("inner loops"):
-            dv, minimisation, obs = _inner_loop(linear, settings, loop, last=following is None)
+            dv, minimisation, obs = _inner_loop(linear, settings, loop, journal, last=following is None)
         steps.add(linear.root, linear.cost.total(dv) if linear.rebased else dv, replacing=linear.rebased)
         before = comparison.departure
         del linear, comparison  # G is the largest thing held, and the full increment is about to be made
@@ -65,19 +66,20 @@ def solve(problem: Problem, stopwatch: Stopwatch) -> Solution:
 
 
 def _inner_loop(
-    linear: Linearisation, settings: Settings, loop: Loop, last: bool
+    linear: Linearisation, settings: Settings, loop: Loop, journal: Journal | None, last: bool
 ) -> tuple[Array, Minimisation, Observations]:
     """The step, its history, and the observations with the errors that they had in the end."""
     run = partial(minimise, solver=settings.solver, iterations=loop.iterations, tolerance=loop.tolerance)
+    kept = partial(journal.minimise, linear.root.blocks, loop) if journal else run
     obs, cost, huber = linear.observations, linear.cost, settings.quality.huber
     used = obs[linear.rows]
     if huber:
         limits = used.by_key(huber, huber.get("all", np.inf))
-        dv, minimisation, weights = minimise_huber(cost, limits, settings.quality.huber_passes, run)
+        dv, minimisation, weights = minimise_huber(cost, limits, settings.quality.huber_passes, kept)
         obs, cost = replace(obs, error=obs.error.copy()), weighted(cost, weights)
         obs.error[linear.rows] /= np.sqrt(weights)
     else:
-        dv, minimisation = run(cost)
+        dv, minimisation = kept(cost)
     if loop.iterations and not minimisation.converged:
         log_unconverged(cost, dv, used, minimisation)
     if last and settings.output.signal_samples:

@@ -38,20 +38,19 @@ def read_member(path: Path, time: datetime, tolerance: float, box: Box, grid: Gr
         return np.concatenate([np.moveaxis(field, 0, -1) for field in read_analysed(file, box, grid)], axis=-1)
 
 
+def matches(pattern: Path) -> list[Path]:
+    """In the order of their names. A path that exists stands for itself."""
+    if pattern.exists():
+        return [pattern]
+    fixed = next(folder for folder in [*pattern.parents, Path()] if folder.is_dir())  # its name is no pattern
+    return sorted(fixed / name for name in glob.glob(str(pattern.relative_to(fixed)), root_dir=fixed))
+
+
 def expand(patterns: Sequence[Path]) -> list[Path]:
-    """Each pattern's matches in the order of their names. A path that exists stands for itself."""
-    paths: list[Path] = []
-    for pattern in patterns:
-        fixed = next(folder for folder in [*pattern.parents, Path()] if folder.is_dir())  # its name is no pattern
-        matches = (
-            [pattern]
-            if pattern.exists()
-            else sorted(fixed / name for name in glob.glob(str(pattern.relative_to(fixed)), root_dir=fixed))
-        )
-        if not matches:
-            raise InputError(f"{pattern}: no such member")
-        paths += matches
-    return paths
+    found = [matches(pattern) for pattern in patterns]
+    if not all(found):
+        raise InputError(f"{patterns[found.index([])]}: no such member or file")
+    return [path for paths in found for path in paths]
 
 
 def find_members(

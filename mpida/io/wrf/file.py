@@ -16,6 +16,10 @@ TIME_FORMAT = "%Y-%m-%d_%H:%M:%S"
 FILL_SIZE = 1e30  # netCDF's fill values, which mark what was never written, are larger
 
 
+def history_name(time: datetime) -> str:
+    return f"wrfout_d01_{time.strftime(TIME_FORMAT)}"
+
+
 def open_netcdf(path: Path) -> Any:
     try:
         layout = classic_layout(path)
