@@ -11,6 +11,8 @@ from mpida.errors import InputError
 _INHERITED = ("OMPI_", "PMIX_", "PMI_", "ORTE_", "OPAL_MCA_", "PRTE_")
 _KEPT = ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_MCA_rmaps_base_oversubscribe", "PRTE_MCA_rmaps_default_mapping_policy")
 
+LOCKS: set[int] = set()  # descriptors that a command inherits, so that they are held even if it outlives this process
+
 
 def run_command(words: Sequence[str], folder: Path, variables: Mapping[str, str]) -> None:
     """In a folder, with its output in command.log there. No shell reads the words."""
@@ -21,7 +23,13 @@ def run_command(words: Sequence[str], folder: Path, variables: Mapping[str, str]
     try:
         with log.open("wb") as output:
             status = subprocess.call(
-                words, cwd=folder, env=kept | dict(variables), stdin=subprocess.DEVNULL, stdout=output, stderr=output
+                words,
+                cwd=folder,
+                env=kept | dict(variables),
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                pass_fds=sorted(LOCKS),
             )
     except OSError as error:
         raise InputError(f"{error.filename or words[0]}: the command cannot be run: {error.strerror}") from error

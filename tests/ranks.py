@@ -35,7 +35,7 @@ _LAUNCH = {
 }
 
 
-def _environment(extra: Mapping[str, str]) -> dict[str, str]:
+def environment(extra: Mapping[str, str]) -> dict[str, str]:
     kept = {name: value for name, value in os.environ.items() if not name.startswith(_INHERITED)}
     path = os.pathsep.join(filter(None, [str(CHECKOUT), kept.get("PYTHONPATH")]))
     return {**kept, **_LAUNCH, "PYTHONPATH": path, **extra}
@@ -59,7 +59,7 @@ def mpirun(
     job = subprocess.Popen(
         command,
         cwd=cwd,
-        env=_environment(env or {}),
+        env=environment(env or {}),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,

@@ -13,6 +13,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from mpida.command import LOCKS
 from mpida.errors import InputError
 from mpida.io.atomic import write_text
 
@@ -61,4 +62,8 @@ class Ledger:
                 raise InputError(f"{self.root}: another run is at work here (it holds {path})") from None
             except OSError as error:
                 raise InputError(f"{path}: cannot be locked ({error.strerror}); mount with flock enabled") from error
-            yield
+            LOCKS.add(handle.fileno())
+            try:
+                yield
+            finally:
+                LOCKS.remove(handle.fileno())
