@@ -1,0 +1,152 @@
+"""Fitting WRF's lateral boundary file to an analysis, so that the forecast's edges start from it.
+
+The file is a line through time with a knot at the start of each period. An update moves one knot to the
+analysis, and aims the tendencies on both sides of it at the knots next to it, which stay.
+"""
+
+import shutil
+from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from mpida.arrays import Array
+from mpida.errors import InputError
+from mpida.grid import thermodynamics as air
+from mpida.grid.faces import to_faces
+from mpida.grid.vertical import MassCoordinate, profile
+from mpida.io.atomic import atomic, writing
+from mpida.io.wrf.boundary import ENDS, SIDES, STARTS, boundary_times, is_boundary_file, mass_weight, strip
+from mpida.io.wrf.file import TIME_FORMAT, WrfFile
+from mpida.io.wrf.reader import read_grid, require_grid
+
+PLACEMENT = ("CEN_LAT", "CEN_LON", "MAP_PROJ")
+
+
+def update_lateral(analysis: Path, wrfbdy: Path, output: Path, window_end: Path | None = None) -> None:
+    """Serial; `output` may be `wrfbdy`. `window_end` is 4D-Var's analysis at the end of the same period."""
+    if any(path and path.resolve() == output.resolve() for path in (analysis, window_end)):
+        raise InputError(f"{output}: it is an analysis, which the boundaries would overwrite")
+    with WrfFile(analysis) as first, WrfFile(wrfbdy) as edges:
+        if not is_boundary_file(edges):
+            edges.refuse("not a wrfbdy file: it lacks U_BXS")
+        grid, time = read_grid(first), only_time(first)
+        times = boundary_times(edges, grid)
+        _require_same_domain(edges, first)
+        if not times[0] <= time < times[-1]:
+            edges.refuse(f"its periods run from {times[0]} to {times[-1]}; none goes on from {time} of {analysis}")
+        knot, moist = bisect_right(times, time) - 1, edges.attribute("USE_THETA_M", 0) == 1
+        with edited_copy(wrfbdy, output) as data:
+            _postpone(data, edges, times, knot, time)
+            times[knot] = time
+            _fit(data, edges, times, knot, _coupled(first, grid.vertical, moist))
+            if window_end:
+                with WrfFile(window_end) as second:
+                    require_grid(second, grid)
+                    if (held := only_time(second)) != times[knot + 1]:
+                        second.refuse(f"it holds {held}, but the period of {wrfbdy} ends at {times[knot + 1]}")
+                    _fit(data, edges, times, knot + 1, _coupled(second, grid.vertical, moist))
+
+
+def only_time(file: WrfFile) -> datetime:
+    times = file.times()
+    return times[0] if len(times) == 1 else file.refuse(f"it holds {len(times)} times, where an analysis has one")
+
+
+@contextmanager
+def edited_copy(source: Path, output: Path) -> Iterator[Any]:
+    """A netCDF file open for changes, which becomes `output` if the block succeeds."""
+    with atomic(output) as draft, writing(output):
+        shutil.copyfile(source, draft)
+        with netCDF4.Dataset(draft, "r+") as data:
+            data.set_auto_maskandscale(False)
+            yield data
+
+
+def _require_same_domain(edges: WrfFile, analysis: WrfFile) -> None:
+    for name in (*PLACEMENT, "HYBRID_OPT"):
+        if name in edges.data.ncattrs() and name in analysis.data.ncattrs():
+            ours, theirs = edges.attribute(name), analysis.attribute(name)
+            if abs((ours - theirs + 180) % 360 - 180) > 0.01:
+                edges.refuse(f"it is for another grid: {name} is {ours:g}, but {theirs:g} in {analysis.path}")
+
+
+def _coupled(file: WrfFile, vertical: MassCoordinate, moist: bool) -> Iterator[tuple[str, Array]]:
+    """The analysed fields, weighted as the boundary file holds them."""
+    mu, r, theta = file.read("MU") + file.read("MUB"), file.read("QVAPOR"), file.read("T")
+    if moist:  # not from THM, which a program that changes T may have left as it was
+        theta = air.moist_theta(theta + air.THETA_OFFSET, r) - air.THETA_OFFSET
+    yield "MU", file.read("MU")
+    yield "T", theta * mass_weight(vertical, mu)
+    yield "QVAPOR", r * mass_weight(vertical, mu)
+    yield "PH", file.read("PH") * _full_weight(vertical, mu)
+    for name, axis, across in ("U", 1, "Y"), ("V", 0, "X"):
+        weight = mass_weight(vertical, _mass_on_faces(mu, axis))
+        yield name, file.read(name) * weight / _map_factor(file, name, axis, across)
+
+
+def _full_weight(vertical: MassCoordinate, mu: Array) -> Array:
+    """WRF's c1f mu + c2f: c1f is db/d(eta) across a level, 1 at the ground, and at the top 0 if levels are hybrid."""
+    inner = np.diff(vertical.b_half) / np.diff(vertical.eta_half)
+    c1 = np.concatenate([[1.0], inner, [float(np.array_equal(vertical.b_full, vertical.eta_full))]])
+    return profile(c1, mu) * mu + profile((1 - c1) * (air.P_REFERENCE - vertical.top), mu)
+
+
+def _mass_on_faces(mu: Array, axis: int) -> Array:
+    """The outermost faces have their cell's."""
+    faces = np.arange(mu.shape[axis] + 1)
+    return (mu.take(faces, axis, mode="clip") + mu.take(faces - 1, axis, mode="clip")) / 2
+
+
+def _map_factor(file: WrfFile, wind: str, axis: int, across: str) -> Array:
+    for name in f"MAPFAC_{wind}{across}", f"MAPFAC_{wind}", f"MAPFAC_M{across}", "MAPFAC_M":
+        if name in file and (factor := file.read(name)).min() > 0:
+            return to_faces(factor, axis) if name.startswith("MAPFAC_M") else factor
+    file.refuse("it lacks positive map factors (MAPFAC_M)")
+
+
+def _postpone(data: Any, edges: WrfFile, times: list[datetime], knot: int, time: datetime) -> None:
+    """Make a period start later, with every field moved along its tendency. The period before takes up the gap."""
+    if time == times[knot]:
+        return
+    for rate in data.variables:
+        name, _, side = rate.rpartition("_BT")
+        if side in SIDES and (value := f"{name}_B{side}") in edges:
+            data[value][knot] = data[value][knot] + (time - times[knot]).total_seconds() * data[rate][knot]
+            if knot:
+                data[rate][knot - 1] = (data[value][knot] - data[value][knot - 1]) / _seconds(times[knot - 1], time)
+    stamp = np.frombuffer(time.strftime(TIME_FORMAT).encode(), "S1")
+    for name, record in ("Times", knot), (STARTS, knot), (ENDS, knot - 1):
+        if name in edges and record >= 0:
+            data[name][record] = stamp
+    if knot == 0 and "START_DATE" in data.ncattrs():
+        data.START_DATE = time.strftime(TIME_FORMAT)
+
+
+def _fit(data: Any, edges: WrfFile, times: list[datetime], knot: int, fields: Iterator[tuple[str, Array]]) -> None:
+    for name, field in fields:
+        for side in SIDES if f"{name}_B{SIDES[0]}" in edges else ():
+            names = f"{name}_B{side}", f"{name}_BT{side}"
+            edges.require(*names)
+            values, rates = (data[held] for held in names)
+            for edges.record in range(max(knot - 1, 0), min(knot + 2, len(values))):
+                edges.read(names[0]), edges.read(names[1])  # refuses NaN and unwritten values
+            _move_knot(values, rates, times, knot, strip(field, side, values.shape[1]).astype(values.dtype))
+
+
+def _move_knot(values: Any, rates: Any, times: list[datetime], knot: int, new: Array) -> None:
+    if knot:
+        rates[knot - 1] = (new - values[knot - 1]) / _seconds(times[knot - 1], times[knot])
+    if knot < len(values) and not np.array_equal(new, values[knot]):
+        length = _seconds(times[knot], times[knot + 1])
+        end = values[knot + 1] if knot + 1 < len(values) else values[knot] + length * rates[knot].astype(float)
+        values[knot], rates[knot] = new, (end - new) / length
+
+
+def _seconds(start: datetime, end: datetime) -> float:
+    return (end - start).total_seconds()
