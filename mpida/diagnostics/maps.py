@@ -11,10 +11,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mpida.arrays import Array, run_starts
 from mpida.diagnostics.coverage import longitude_span
+from mpida.grid.geometry import Grid
 from mpida.io.atomic import atomic
 from mpida.observations.catalogue import KINDS
 from mpida.observations.table import Observations
@@ -63,6 +64,46 @@ def _frame(axes: Axes, west: float, east: float, south: float, north: float) -> 
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{(x + 180) % 360 - 180:g}"))
     axes.grid(color="0.9", linewidth=0.5)
     axes.set_axisbelow(True)
+
+
+@cache
+def _coast_points(fine: bool) -> Array:
+    """All the lines in one array, with a row of NaN after each."""
+    gap = np.full((1, 2), np.nan)
+    return np.concatenate([part for line in coastlines(fine) for part in (line, gap)])
+
+
+def coast_on_grid(grid: Grid, latitude: Array, longitude: Array) -> Array:
+    """The coasts near these places as x and y in grid points, shaped (2, n), with NaN where the pen lifts."""
+    west, east = longitude_span(longitude.ravel())
+    points = _coast_points(east - west < _FINE_SPAN)
+    near = (points[:, 1] > latitude.min() - 3) & (points[:, 1] < latitude.max() + 3)
+    near &= (points[:, 0] - west + 5) % 360 < east - west + 10
+    rows = np.flatnonzero(near)
+    line = np.array(grid.projection.position(points[rows, 1], points[rows, 0]))
+    line[~np.isfinite(line)] = np.nan
+    leaps = np.abs(np.diff(line[0])) > grid.shape[1] / 2  # across the projection's cut
+    return np.insert(line, np.flatnonzero((np.diff(rows) > 1) | leaps) + 1, np.nan, axis=1)
+
+
+def draw_geography(axes: Axes, grid: Grid) -> None:
+    """Coasts, parallels and meridians on a plot whose axes count grid points, so any projection will do."""
+    ny, nx = grid.shape
+    x, y = np.meshgrid(np.linspace(-0.5, nx - 0.5, 60), np.linspace(-0.5, ny - 0.5, 60))
+    latitude, longitude = grid.projection.location(x, y)
+    axes.plot(*coast_on_grid(grid, latitude, longitude), color="0.15", linewidth=0.6)
+    west, _ = longitude_span(longitude.ravel())
+    longitude = west + (longitude - west + 1e-6) % 360
+    graticule = [(latitude, "NS")]
+    if max(np.abs(np.diff(longitude, axis=axis)).max() for axis in (0, 1)) < 180:  # no pole inside
+        graticule.append((longitude, "EW"))
+    for values, sides in graticule:
+        levels = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max())
+        lines = axes.contour(x, y, values, levels, colors="0.45", linewidths=0.4, linestyles="dotted")
+        signed = {level: (level + 180) % 360 - 180 for level in levels}
+        axes.clabel(lines, fmt={level: f"{abs(s):g}°{sides[int(s < 0)]}" for level, s in signed.items()}, fontsize=7)
+    axes.set(xlim=(-0.5, nx - 0.5), ylim=(-0.5, ny - 0.5), xticks=[], yticks=[])
+    axes.spines[:].set_visible(True)
 
 
 def coverage_map(obs: Observations, title: str) -> Figure:

@@ -1,0 +1,118 @@
+"""Reads the JSON files that runs and cycles leave."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from mpida.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Around code that picks a file's contents apart."""
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    except KeyError as error:
+        raise InputError(f"{path}: damaged: it lacks the entry {error}") from error
+    except (ValueError, TypeError, AttributeError, IndexError) as error:
+        raise InputError(f"{path}: damaged: {error}") from error
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    with blaming(path):
+        record: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path}: its format is version {record['format_version']}, newer than this mpida")
+    return record
+
+
+@dataclass(frozen=True)
+class Loop:
+    converged: bool
+    counts: dict[str, dict[str, int]]  # by kind and flag
+    history: dict[str, list[float]]  # J, its terms and "gradient", by iteration
+
+    @property
+    def used(self) -> int:
+        return sum(flags.get("used", 0) for flags in self.counts.values())
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a report needs of summary.json."""
+
+    folder: Path
+    time: datetime
+    tolerance: float
+    grid: str
+    ranks: int
+    memory: float  # bytes
+    loops: list[Loop]
+    fits: dict[str, tuple[int, float, float]]  # count, rms O-B and rms O-A, by "kind.variable"
+    seconds: dict[str, float]
+    total_seconds: float
+    background: Path
+    analysis: Path
+    members: list[Path]  # files or patterns
+    size: int
+    perturbations: list[Path]
+    updated_members: list[Path]
+
+
+def read_run(folder: Path) -> Run:
+    path = folder / "summary.json"
+    summary = read_record(path)
+    with blaming(path):
+        settings, seconds = summary["settings"], {phase: float(s) for phase, s in summary["seconds"].items()}
+        files, ensemble = settings["files"], settings["ensemble"]
+        if not summary["loops"]:
+            raise ValueError("it has no outer loop")
+        base = _started_in(folder, Path(files["reports"]))
+        return Run(
+            folder=folder,
+            time=datetime.fromisoformat(summary["valid_time"]),
+            tolerance=float(settings["time"]["tolerance"]),
+            grid=" \N{MULTIPLICATION SIGN} ".join(str(summary["grid"][axis]) for axis in ("nx", "ny", "nz")),
+            ranks=int(summary["ranks"]),
+            memory=float(summary["peak_memory_bytes"]),
+            loops=[_loop(loop) for loop in summary["loops"]],
+            fits={
+                name: (int(fit["count"]), float(fit["rms_omb"]), float(fit["rms_oma"]))
+                for name, fit in summary["desroziers"].items()
+            },
+            total_seconds=seconds.pop("total"),
+            seconds=seconds,
+            background=base / files["background"],
+            analysis=base / files["analysis"],
+            members=[base / name for name in ensemble["members"]],
+            size=int(ensemble["size"]),
+            perturbations=[base / name for name in ensemble["perturbations"]],
+            updated_members=[base / name for name in summary.get("members", [])],
+        )
+
+
+def _started_in(folder: Path, reports: Path) -> Path:
+    """Where relative paths start: the run's folder, or the one above from which `reports` leads to it."""
+    depth = len(reports.parts)
+    if depth and not reports.is_absolute() and folder.resolve().parts[-depth:] == reports.parts:
+        return folder.resolve().parents[depth - 1]
+    return folder
+
+
+def _loop(loop: dict[str, Any]) -> Loop:
+    history = loop["history"]
+    return Loop(
+        bool(loop["converged"]),
+        {kind: {flag: int(count) for flag, count in flags.items()} for kind, flags in loop["counts"].items()},
+        {name: [float(step[name]) for step in history] for name in dict.fromkeys(["J", *history[0], "gradient"])},
+    )
