@@ -1,5 +1,6 @@
 """Bias and root-mean-square of forecast less truth, summed over the ranks."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from mpida.observations.table import Observations
 Score = dict[str, Any]
 
 BOUNDS = (1100, 925, 775, 600, 450, 350, 250, 150, 75, 0)  # hPa; a band holds its lower pressure
-BANDS = tuple(f"{high}-{low} hPa" for high, low in zip(BOUNDS, BOUNDS[1:]))
+BANDS = tuple(f"{high}-{low} hPa" for high, low in pairwise(BOUNDS))
 
 
 def against_observations(state: State, obs: Observations) -> list[Score]:

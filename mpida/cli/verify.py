@@ -1,0 +1,110 @@
+"""Score forecasts against observations, analyses or a cyclone's best track, by level and lead time."""
+
+import logging
+import math
+from argparse import ArgumentParser, Namespace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from mpida.errors import InputError
+
+log = logging.getLogger("mpida")
+
+
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    files: dict[str, Any] = {"nargs": "+", "type": Path, "default": [], "metavar": "FILE"}
+    add("forecasts", nargs="+", type=Path, help="WRF files of one experiment, from one start or many")
+    add("--start", metavar="TIME", help="of the forecasts (default: each file's SIMULATION_START_DATE)")
+    add("--observations", **files, help="in any format that an analysis reads")
+    add("--withheld", **files, help="observations that were not assimilated, scored apart")
+    add("--window", type=float, default=1.5, metavar="HOURS", help="either side of a valid time (default: %(default)g)")
+    add("--analyses", **files, help="WRF files on the same grid, which stand for the truth")
+    add("--fss", metavar="FIELD", help="fractions skill score against the analyses: rain, or a surface variable")
+    add("--thresholds", nargs="+", type=float, default=[1.0, 5.0, 20.0], metavar="VALUE", help="default: 1 5 20")
+    add("--widths", nargs="+", type=int, default=[1, 3, 9, 27], metavar="POINTS", help="odd (default: 1 3 9 27)")
+    add("--accumulate", type=float, metavar="HOURS", help="score the field's growth over this time (rain: 6; 0: off)")
+    add("--best-track", type=Path, metavar="FILE", help="an ATCF b-deck, or CSV: time, latitude, longitude, pressure")
+    add("--near", nargs=2, type=float, metavar=("LAT", "LON"), help="where the cyclone starts (default: best track)")
+    add("--reach", type=float, default=400.0, metavar="KM", help="how far to look for it (default: %(default)g)")
+    add("-o", "--output", type=Path, default=Path("verify.json"), metavar="FILE", help="default: %(default)s")
+
+
+def _check(args: Namespace) -> None:
+    if not (args.observations or args.withheld or args.analyses or args.best_track or args.near):
+        raise InputError("nothing to compare with: give --observations, --withheld, --analyses, --best-track or --near")
+    if args.fss and not args.analyses:
+        raise InputError("--fss needs --analyses, which hold the true field")
+    if any(width < 1 or width % 2 == 0 for width in args.widths):
+        raise InputError(f"--widths: expected odd positive numbers, got {args.widths}")
+    if not all(map(math.isfinite, args.thresholds)):
+        raise InputError(f"--thresholds: expected finite numbers, got {args.thresholds}")
+    for name in "window", "reach", "accumulate":
+        if not 0 <= (getattr(args, name) or 0) <= 1e5:
+            raise InputError(f"--{name}: expected a number from 0 to 100000, got {getattr(args, name):g}")
+
+
+def _records(args: Namespace) -> list[Any]:
+    from mpida.verification.best_track import parse_time
+    from mpida.verification.records import forecast_records, start_of
+    from mpida.verification.run import require_output
+
+    tracks = [args.best_track] if args.best_track else []
+    require_output(args.output, [*args.forecasts, *args.observations, *args.withheld, *args.analyses, *tracks])
+    try:
+        start = parse_time(args.start) if args.start else None
+    except ValueError as error:
+        raise InputError(f"--start: {error}") from error
+    return forecast_records([(start or start_of(path), path) for path in args.forecasts])
+
+
+def _fractions(args: Namespace, records: list[Any]) -> list[dict[str, Any]]:
+    from mpida.verification.fractions import RAIN, Events, fraction_scores
+    from mpida.verification.records import by_time
+
+    hours = 6.0 if args.accumulate is None and args.fss == RAIN else args.accumulate
+    events = Events(args.fss, args.thresholds, args.widths, timedelta(hours=hours) if hours else None)
+    if scores := list(fraction_scores(records, by_time(args.analyses), events)):
+        return scores
+    needed = f"two times {hours:g} h apart (--accumulate)" if hours else "time"
+    raise InputError(f"{args.analyses[0]}: the analyses and the forecasts have no {needed} in common")
+
+
+def _atmospheres(paths: list[Path]) -> list[Path]:
+    """Not those that hold only a surface field, such as gridded rain."""
+    from mpida.io.wrf.file import WrfFile
+
+    def has_air(path: Path) -> bool:
+        with WrfFile(path) as file:
+            return "U" in file
+
+    return list(filter(has_air, paths))
+
+
+def run(args: Namespace) -> None:
+    from mpida.decomposition.comm import world
+    from mpida.verification import tables
+    from mpida.verification.best_track import read_best_track
+    from mpida.verification.run import save, score
+    from mpida.verification.tracks import track_errors
+
+    _check(args)
+    comm, observed = world(), {"observations": args.observations, "withheld": args.withheld}
+    records = comm.on_root(lambda: _records(args))
+    best = comm.on_root(lambda: read_best_track(args.best_track)) if args.best_track else {}
+    fractions = comm.on_root(lambda: _fractions(args, records)) if args.fss else []
+    analyses = comm.on_root(lambda: _atmospheres(args.analyses)) if args.fss else args.analyses
+    scores = score(comm, records, observed, analyses, timedelta(hours=args.window))
+    tracks = track_errors(comm, records, best, args.near, 1e3 * args.reach)
+    span = f"the forecasts' domain and times, {records[0].valid} to {records[-1].valid}"
+    if not (scores or fractions or tracks):
+        raise InputError(f"{args.forecasts[0]}: nothing to compare with lies within {span}")
+    for name, paths in (observed | {"analysis": analyses}).items():
+        if paths and not any(row["against"] == name for row in scores):
+            log.warning(f"{paths[0]}: nothing in it lies within {span}")
+    if best and all(row["track_error_m"] is None for row in tracks):
+        log.warning(f"{args.best_track}: none of its positions is matched within {span}")
+    comm.on_root(lambda: save(args.output, scores=scores, fractions=fractions, tracks=tracks))
+    texts = tables.error_table(scores), tables.fraction_table(fractions), tables.track_table(tracks)
+    log.info("\n".join([*filter(None, texts), f"Written to {args.output}"]))
