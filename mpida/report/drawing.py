@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from io import BytesIO
 from typing import Any
 
-from matplotlib import cycler, style
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from mpida.observations.catalogue import VARIABLES
 

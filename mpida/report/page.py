@@ -20,15 +20,17 @@ p { margin: .3rem 0 .8rem }
 p, dt, figcaption, footer { color: #55616e }
 dl, .figures { display: grid; gap: .75rem; margin: .75rem 0 }
 dl { grid-template-columns: repeat(auto-fit, minmax(10rem, 1fr)) }
-.figures { grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)) }
+.figures { grid-template-columns: repeat(auto-fit, minmax(min(22rem, 100%), 1fr)) }
 dl div, figure, details { margin: 0; padding: .7rem .9rem; background: #fff; border: 1px solid #dde2e8;
   border-radius: 8px }
 dt, figcaption, footer { font-size: .85rem }
 dd { margin: 0; font-weight: 600 }
 nav { display: flex; flex-wrap: wrap; gap: .3rem 1.2rem }
 a { color: #1a5f9a }
-figure.wide { grid-column: 1 / -1; text-align: center }
-img { width: 100%; max-width: 50rem; height: auto }
+figure { text-align: center }
+figure.wide { grid-column: 1 / -1 }
+figure.wide img { max-width: 44rem }
+img { width: 100%; max-width: 32rem; height: auto }
 details { margin: .75rem 0 }
 summary { font-weight: 600; cursor: pointer }
 .scroll { overflow-x: auto }
