@@ -52,8 +52,10 @@ def write_state(path: Path, source: Path, old: State, new: State) -> None:
 def _advance(target: Any, old: datetime, new: datetime) -> None:
     if new != old:
         target["Times"][0] = np.frombuffer(new.strftime(TIME_FORMAT).encode(), "S1")
+        stamp = old.strftime(TIME_FORMAT)  # from which lead times count
+        target.setncatts({name: stamp for name in target.ncattrs() if name.endswith("START_DATE")})
         if "XTIME" in target.variables:
-            target["XTIME"][0] += (new - old).total_seconds() / 60
+            target["XTIME"][0] = (new - old).total_seconds() / 60
 
 
 def _batches(values: Array, shape: tuple[int, int]) -> list[slice]:
