@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Makes .venv, with mpida installed editable. petsc4py has no wheels, so it decides which Python is used:
 # one that has it already, else the system's with Debian's packages, else any, with PETSc built by pip.
-# PYTHON=... names the interpreter to try first.
+# PYTHON=... names the interpreter to try first. `install.sh slurm` installs only what the tests of slurm/ need.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -9,6 +9,7 @@ SYSTEM_PYTHON=/usr/bin/python3
 # Without OpenBLAS, Debian's NumPy and PETSc use the reference BLAS, which is many times slower.
 BINARY_PACKAGES=(python3-venv python3-mpi4py python3-petsc4py-real openmpi-bin libopenblas0-pthread)
 BUILD_PACKAGES=(python3-venv python3-dev build-essential openmpi-bin libopenmpi-dev libopenblas-dev)
+SLURM_PACKAGES=(slurmctld slurmd slurm-client munge)
 
 say() { echo "install: $*" >&2; }
 fail() { say "$*"; exit 1; }
@@ -83,6 +84,11 @@ build_petsc() {
     PETSC_CONFIGURE_OPTIONS=${PETSC_CONFIGURE_OPTIONS:---with-fc=0 --with-debugging=0 --with-x=0} \
         .venv/bin/python -m pip install --no-input -e '.[petsc]'
 }
+
+if [ "${1:-}" = slurm ]; then
+    apt_install "${SLURM_PACKAGES[@]}" || say "warning: could not install ${SLURM_PACKAGES[*]}"
+    exit
+fi
 
 if ! { has_petsc .venv/bin/python && .venv/bin/python -m pip --version >/dev/null 2>&1; }; then
     python=${PYTHON:-python3}
