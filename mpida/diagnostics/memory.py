@@ -16,6 +16,16 @@ PER_FILE_BYTE = 8.0  # bytes of table, Jacobian and reports for each byte of an 
 VALUES_PER_FILE_BYTE = 1 / 120
 
 
+def _trajectory(geometry: Geometry, settings: Settings) -> float:
+    """Four states in each step of the model, with its wide halo, for a wind of 80 m/s."""
+    start, end = settings.time.analysis, settings.time.window_end
+    steps = ((end - start).total_seconds() if start and end else 21600.0) / (
+        settings.model.time_step or geometry.grid.projection.dx / 80
+    )
+    columns = prod(min(own + 22, whole) for own, whole in zip(geometry.domain.shape, geometry.grid.shape))
+    return 4 * steps * 8 * columns * (4 * geometry.levels + 1)
+
+
 def estimate(
     geometry: Geometry, grids: list[Geometry], statistics: list[Statistics], settings: Settings
 ) -> dict[str, float]:
@@ -37,7 +47,8 @@ def estimate(
     return {
         "program": PROGRAM,
         "grid": 8.0 * (columns * FIELDS * geometry.levels + 3 * control),
-        "model and its trajectory, at most": settings.var4d.use * (MODEL + 1e6 * settings.var4d.memory),
+        "model": settings.var4d.use * MODEL,
+        "its trajectory": settings.var4d.use * min(1e6 * settings.var4d.memory, _trajectory(geometry, settings)),
         "observations": PER_FILE_BYTE * size,
         "earlier gradients, at most": 8.0 * kept * min(2 * VALUES_PER_FILE_BYTE * size, control),
     }
