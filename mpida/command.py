@@ -14,18 +14,22 @@ _KEPT = ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_MCA_rmaps_base_oversubscribe", "PRTE_MC
 LOCKS: set[int] = set()  # descriptors that a command inherits, so that they are held even if it outlives this process
 
 
-def run_command(words: Sequence[str], folder: Path, variables: Mapping[str, str]) -> None:
-    """In a folder, with its output in command.log there. No shell reads the words."""
-    kept = {
+def outer_environment() -> dict[str, str]:
+    """This process's, without what ties it to its own MPI job."""
+    return {
         name: text for name, text in os.environ.items() if not name.startswith(_INHERITED) or name.startswith(_KEPT)
     }
+
+
+def run_command(words: Sequence[str], folder: Path, variables: Mapping[str, str]) -> None:
+    """In a folder, with its output in command.log there. No shell reads the words."""
     log = folder / "command.log"
     try:
         with log.open("wb") as output:
             status = subprocess.call(
                 words,
                 cwd=folder,
-                env=kept | dict(variables),
+                env=outer_environment() | dict(variables),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,

@@ -1,7 +1,6 @@
 """Submits a cycle's unfinished steps as a chain of Slurm jobs. The scripts know the site; this knows the order."""
 
 import logging
-import os
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ from datetime import datetime
 from hashlib import sha256
 from pathlib import Path
 
-from mpida.command import _INHERITED, _KEPT
+from mpida.command import outer_environment
 from mpida.cycling.plan import STEPS, Plan, member_step
 from mpida.errors import InputError
 from mpida.settings.validate import validate
@@ -94,12 +93,14 @@ class _Chain:
 
 def _output(words: Sequence[str], **variables: str) -> str:
     """No shell reads the words. Jobs inherit the environment, so this process's own MPI job is left out of it."""
-    kept = {
-        name: text for name, text in os.environ.items() if not name.startswith(_INHERITED) or name.startswith(_KEPT)
-    }
     try:
         done = subprocess.run(
-            words, env=kept | variables, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+            words,
+            env=outer_environment() | variables,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
         )
     except OSError as error:
         raise InputError(f"{words[0]} cannot be run ({error.strerror}); --slurm needs Slurm's commands") from error
