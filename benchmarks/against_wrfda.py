@@ -101,7 +101,7 @@ def compare(args: argparse.Namespace) -> None:
     commands = {"mpida": [*MPIDA, "analyse"], "WRFDA": [str(wrfda)]}
     if not args.warm:
         with tempfile.TemporaryDirectory() as empty:
-            first = run(commands["mpida"], args.ranks[-1], args.case, tables, {}, {"NUMBA_CACHE_DIR": empty})
+            first = run(commands["mpida"], args.ranks[-1], args.case, tables, {}, {"MPIDA_CACHE": empty})
         print(f"mpida's first run, which compiles its kernels, on {args.ranks[-1]} ranks: {first.seconds:.1f} s")
     run(commands["mpida"], 1, args.case, tables, {"ntmax": 1}, {})  # fills the usual cache
     print(f"{'ranks':>5}  {'':18}{'mpida':>10}{'WRFDA':>10}{'WRFDA / mpida':>15}")

@@ -1,17 +1,32 @@
-"""Keeps freed memory in the process."""
+"""What becomes of freed memory. Other C libraries than glibc are left as they are."""
 
 import ctypes
 from contextlib import suppress
 
-_TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # glibc's malloc.h
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -3, -4, -8  # glibc's malloc.h
+_RELEASING = [False]
+
+
+def _set(options: dict[int, int]) -> None:
+    with suppress(AttributeError, OSError):
+        for option, value in options.items():
+            ctypes.CDLL(None).mallopt(option, value)
+
+
+def trim_memory() -> None:
+    """Hand back the gaps between small arrays too."""
+    with suppress(AttributeError, OSError):
+        if _RELEASING[0]:
+            ctypes.CDLL(None).malloc_trim(0)
+
+
+def release_memory() -> None:
+    """Hand large arrays back when they are freed, so that one phase's temporaries do not add to the next one's peak."""
+    _RELEASING[0] = True
+    _set({_MMAP_THRESHOLD: 2**20, _TRIM_THRESHOLD: 2**23})
 
 
 def reuse_memory() -> None:
-    """By default, glibc hands each large array back to the kernel, which then clears it again page by page.
-
-    That costs several times the arithmetic of a model step. Other C libraries are left as they are.
-    """
-    with suppress(AttributeError, OSError):
-        mallopt = ctypes.CDLL(None).mallopt
-        for option, value in ((_MMAP_MAX, 0), (_TRIM_THRESHOLD, 2**31 - 1), (_ARENA_MAX, 1)):
-            mallopt(option, value)
+    """Keep them. The model allocates in every step, and clearing fresh pages would cost more than its arithmetic."""
+    _RELEASING[0] = False
+    _set({_MMAP_MAX: 0, _TRIM_THRESHOLD: 2**31 - 1, _ARENA_MAX: 1})

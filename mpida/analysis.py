@@ -20,6 +20,7 @@ from mpida.perturbation import perturb
 from mpida.settings import Settings, load_settings, validate
 from mpida.variational.journal import Journal
 from mpida.variational.outer import solve
+from mpida.variational.steps import Steps
 
 log = logging.getLogger("mpida")
 
@@ -55,17 +56,17 @@ def analyse(config: Config = None, *, comm: Any = None) -> dict[str, Any]:
             if settings.var4d.use and settings.var4d.control_boundaries:
                 *_, end = problem.trajectory.states(solution.analysis, solution.steps.at)
                 write_state(files.analysis.with_name("ana02"), files.background, problem.background, end)
+        slots, solution.steps = list(problem.trajectory.times), Steps()
+        del problem  # with the background and any ensemble, before rank 0 gathers
         with stopwatch("write reports"):
             write_reports(files, solution)
-        summary = summarise(problem, solution, stopwatch)
+        summary = summarise(settings, solution, stopwatch)
         log_desroziers(summary["desroziers"])
         if settings.letkf.update != "none":
             from mpida.ensemble_update import update_ensemble
 
             centre = solution.analysis if settings.letkf.update == "two_way" else None
-            time, slots = problem.background.time, list(problem.trajectory.times)
-            del problem, solution  # with their perturbations
-            summary["members"] = list(map(str, update_ensemble(comm, settings, time, slots, centre)))
+            summary["members"] = list(map(str, update_ensemble(comm, settings, solution.analysis.time, slots, centre)))
         comm.on_root(lambda: write_summary(files.reports / "summary.json", summary))
         journal.close()
         log.info(f"Wrote {files.analysis} after {stopwatch.elapsed():.1f} s")

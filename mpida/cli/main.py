@@ -10,7 +10,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 from mpida import __version__, cli
-from mpida.allocator import reuse_memory
+from mpida.allocator import release_memory
 from mpida.errors import InputError, Interrupted
 
 COMMANDS = [found.name.replace("_", "-") for found in iter_modules(cli.__path__) if found.name != "main"]
@@ -34,7 +34,7 @@ def parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = parser().parse_args(argv)
-    reuse_memory()
+    release_memory()
     # Parallelism comes from ranks. Libraries read these as they load, and would each start a thread on every core.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

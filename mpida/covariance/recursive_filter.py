@@ -75,6 +75,7 @@ class RecursiveFilter(Operator):
         self.domain = self.range = (*domain.window_shape, planes)
         self._ghosts = [theirs for _, _, theirs in domain.borders()]
         self._along_y, self._along_x = (_Lines(domain, axis, alpha, order) for axis in (0, 1))
+        self.exchange = {"planes": planes, "order": order, "reach": int(self._along_x.reach.max())}
         self._weight, self._inverse = np.ascontiguousarray(weight, float), np.ascontiguousarray(1 / weight, float)
         self._ones, self._no_gain = np.ones(weight.shape), np.ones(planes)
 

@@ -35,8 +35,9 @@ class Synthesis(Operator):
         present = (matrices != 0).any(0)
         first = present.argmax(1)
         last = np.where(present.any(1), present.shape[1] - present[:, ::-1].argmax(1), first)
-        # Whole vectors are read from any start, so rows and the column's vector end in spare zeros.
-        rows = np.zeros((*matrices.shape[:2], 2 * slopes + planes + WIDTH))
+        first -= first % WIDTH  # a store that straddles an earlier one would have to wait for it
+        # Whole vectors are read, so rows and the column's vector end in spare zeros.
+        rows = np.zeros((*matrices.shape[:2], padded(2 * slopes + planes) + WIDTH))
         rows[..., : matrices.shape[2]] = matrices
         self._matrix = (rows, first, last, np.ascontiguousarray(bins[domain.inner].ravel(), np.int64))
         self._stencil = (
@@ -153,33 +154,52 @@ def _scatter_all(x: Any, stencil: Any, start: int, vectors: Any) -> None:
         _scatter(x, stencil, start + n, vectors, n * vectors.shape[1])
 
 
+@inlined
+def _pair(matrix: Any, layers: Any, bin_: int, node: Any, end: Any) -> tuple[int, int, int, int, Any]:
+    """The rows of a node and of the next, their common span, and that next node; or the same node twice.
+
+    Nodes mostly come as neighbouring levels of one field, and two at a time share their passes over the column.
+    """
+    rows, first, last, _ = matrix
+    other = node + np.uint64(node + np.uint64(1) < end and last[layers[node + np.uint64(1)]] == last[layers[node]])
+    low, high = (
+        (bin_ * rows.shape[1] + layers[node]) * rows.shape[2],
+        (bin_ * rows.shape[1] + layers[other]) * rows.shape[2],
+    )
+    return low, high, min(first[layers[node]], first[layers[other]]), last[layers[node]], other
+
+
 @kernel
 def _synthesise(x: Any, stencil: Any, matrix: Any, nodes: Any, column: Any, y: Any) -> None:
-    (rows, first, last, bins), (starts, layers) = matrix, nodes
+    (rows, _, _, bins), (starts, layers) = matrix, nodes
     for n in range(len(bins)):
-        if starts[n] == starts[n + 1]:
-            continue
-        _gather(x, stencil, n, column, 0)
-        for node in range(np.uint64(starts[n]), np.uint64(starts[n + 1])):
-            layer = layers[node]
-            row, value = (bins[n] * rows.shape[1] + layer) * rows.shape[2], spread(0.0)
-            for m in range(first[layer], last[layer], WIDTH):
-                value = value + load(rows, row + m) * load(column, m)
-            y[node] = total(value)
+        node, end = np.uint64(starts[n]), np.uint64(starts[n + 1])
+        if node < end:
+            _gather(x, stencil, n, column, 0)
+        while node < end:
+            low, high, first, last, other = _pair(matrix, layers, bins[n], node, end)
+            a, b = spread(0.0), spread(0.0)
+            for m in range(first, last, WIDTH):
+                values = load(column, m)
+                a, b = a + load(rows, low + m) * values, b + load(rows, high + m) * values
+            y[node], y[other] = total(a), total(b)
+            node = other + np.uint64(1)
 
 
 @kernel
 def _analyse(x: Any, stencil: Any, matrix: Any, nodes: Any, column: Any, y: Any) -> None:
     """The adjoint of `_synthesise`."""
-    (rows, first, last, bins), (starts, layers) = matrix, nodes
+    (rows, _, _, bins), (starts, layers) = matrix, nodes
     x[:] = 0.0
     for n in range(len(bins)):
-        if starts[n] == starts[n + 1]:
+        node, end = np.uint64(starts[n]), np.uint64(starts[n + 1])
+        if node == end:
             continue
         column[:] = 0.0
-        for node in range(np.uint64(starts[n]), np.uint64(starts[n + 1])):
-            layer = layers[node]
-            row, value = (bins[n] * rows.shape[1] + layer) * rows.shape[2], spread(y[node])
-            for m in range(first[layer], last[layer], WIDTH):
-                store(column, m, load(column, m) + load(rows, row + m) * value)
+        while node < end:
+            low, high, first, last, other = _pair(matrix, layers, bins[n], node, end)
+            a, b = spread(y[node]), spread(y[other] * (other > node))
+            for m in range(first, last, WIDTH):
+                store(column, m, load(column, m) + (load(rows, low + m) * a + load(rows, high + m) * b))
+            node = other + np.uint64(1)
         _scatter(x, stencil, n, column, 0)

@@ -11,8 +11,8 @@ from mpida.cycling.plan import Plan, all_dated, dated, member_step
 from mpida.decomposition.comm import Comm
 from mpida.errors import InputError
 from mpida.io.atomic import atomic, writing
+from mpida.io.wrf.copy import copy_record
 from mpida.io.wrf.file import WrfFile
-from mpida.io.wrf.writer import copy_record
 from mpida.settings.schema import Settings
 
 log = logging.getLogger("mpida")

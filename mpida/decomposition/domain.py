@@ -71,6 +71,7 @@ class Halo(Operator):
         def side(peer: int, box: Box) -> tuple[int, Any, Array]:
             return peer, box + tail, np.empty(probe[box + tail].shape)
 
+        self.exchange = {"planes": probe[(0, 0, *tail)].size}
         self._owned = [side(peer, ours) for peer, ours, _ in domain.borders()]
         self._ghosts = [side(peer, theirs) for peer, _, theirs in domain.borders()]
 

@@ -14,6 +14,8 @@ from mpida.grid.thermodynamics import mixing_ratio, saturation_humidity
 from mpida.grid.vertical import dry_volume
 
 TROPOPAUSE_CEILING = 5000.0  # Pa; the coldest level is sought below it
+SLAB = 50_000  # points that are worked on at a time, so that temporaries are small and stay in cache
+_CHANGING = ("u", "v", "t", "q", "p", "z_full", "ps", "mu")
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,18 @@ class State:
         the non-hydrostatic part of the state survives and a zero increment changes nothing. `clip` keeps
         humidity from turning negative.
         """
-        vertical = self.geometry.grid.vertical
         wide = self.geometry.domain.widen(increment)
-        u, v, t, q, ps = (getattr(self, name) + field_of(wide, name) for name in ("u", "v", "t", "q", "ps"))
+        fields = {name: np.empty_like(getattr(self, name)) for name in _CHANGING}
+        step = max(SLAB // self.t[:, 0].size, 1)
+        for rows in (slice(start, start + step) for start in range(0, len(wide), step)):
+            slab = replace(self, **{name: getattr(self, name)[..., rows, :] for name in _CHANGING})
+            for name, values in zip(_CHANGING, slab._columns_plus(wide[rows], limit_humidity, clip)):
+                fields[name][..., rows, :] = values
+        return replace(self, **fields)  # type: ignore[arg-type]
+
+    def _columns_plus(self, increment: Array, limit_humidity: bool, clip: bool) -> tuple[Array, ...]:
+        vertical = self.geometry.grid.vertical
+        u, v, t, q, ps = (getattr(self, name) + field_of(increment, name) for name in ("u", "v", "t", "q", "ps"))
         if limit_humidity:
             q = self._limited(q, t)
         if clip:
@@ -56,7 +67,7 @@ class State:
         growth = dry_volume(t, r, p) / dry_volume(self.t, r_old, self.p) * (vertical.span(mu) / vertical.span(self.mu))
         z_full = self.z_full.copy()
         z_full[1:] += np.cumsum(np.diff(self.z_full, axis=0) * (growth - 1), axis=0)
-        return replace(self, u=u, v=v, t=t, q=q, p=p, z_full=z_full, ps=ps, mu=mu)
+        return u, v, t, q, p, z_full, ps, mu
 
     def _limited(self, q: Array, t: Array) -> Array:
         tropopause = np.argmin(np.where(self.p > TROPOPAUSE_CEILING, self.t, np.inf), axis=0)

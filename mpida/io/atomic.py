@@ -11,7 +11,7 @@ from mpida.errors import OutputError
 
 def draft_of(path: Path) -> Path:
     """The hidden name under which `path` is written. It is fixed, so a rerun clears what a killed run left."""
-    return path.with_name(f".partial.{path.name}")
+    return path.with_name(f".partial.{path.name.replace(':', '_')}")
 
 
 @contextmanager

@@ -36,10 +36,12 @@ def gather_departures(comm: Comm, loops: list[Departures]) -> list[Departures]:
 def write_reports(files: Files, solution: Solution) -> None:
     """Collective."""
     comm = solution.analysis.geometry.domain.comm
+    comm.on_root(lambda: write_cost_and_gradient(files.reports, solution.minimisations))
+    if not files.departures:
+        return
     loops = gather_departures(comm, solution.departures)
 
     def write() -> None:
-        write_cost_and_gradient(files.reports, solution.minimisations)
         write_jo(files.reports, loops)
         write_statistics(files.reports, loops, solution.changes)
         write_feedback(files.reports / "feedback.h5", loops)

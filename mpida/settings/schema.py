@@ -49,6 +49,7 @@ class Files:
     )
     analysis: Path = setting(Path("wrfvar_output"), "The WRF file to write.")
     reports: Path = setting(Path("."), "The folder for the log, the feedback file, the summary and the text reports.")
+    departures: bool = setting(True, "Gather all departures on rank 0, for the feedback file, `jo` and `statistics`.")
     listings: bool = setting(True, "Write `gts_omb_oma_NN`, the text listing of every observation.")
 
 

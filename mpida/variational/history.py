@@ -1,6 +1,7 @@
 """The record of a minimisation."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -26,4 +27,6 @@ class Minimisation:
     # Norms of the gradient's parts, "Gb" and "Go", at the first and the last iterate.
     gradient_parts: tuple[dict[str, float], dict[str, float]]
     spectrum: list[float]  # Ritz values of the Hessian, largest first; empty unless asked for
+    # What an iteration took on the busiest rank: seconds, messages, bytes and reductions; and G's exchanges.
+    iteration: dict[str, Any] = field(default_factory=dict)
     signal: dict[str, float] = field(default_factory=dict)  # degrees of freedom by type, if asked for

@@ -1,9 +1,10 @@
 """The inner loop: PETSc's KSP on a shell matrix. The only user of petsc4py."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from math import prod
 from typing import Any
 
@@ -58,11 +59,13 @@ def minimise(
         matrix.setUp()
         ksp.setOperators(matrix)
         iterates: list[Iterate] = []
+        marks: list[tuple[float, ...]] = []
         x, b = matrix.createVecs()
         x.zeroEntries()
         b.array[:] = space.right_side
 
         def record(_: Any, iteration: int, norm: float) -> None:
+            marks.append((time.perf_counter(), *astuple(comm.traffic)))
             solution = x if ksp.getType() == "cg" or not iteration else ksp.buildSolution()
             iterates.append(Iterate(iteration, space.terms(solution.array_r), norm))
             terms = "".join(f"  {name} {value:14.3f}" for name, value in iterates[-1].terms.items())
@@ -83,7 +86,15 @@ def minimise(
     if not np.isfinite(comm.dot(step, step)):
         raise InputError(f"the minimisation broke down (PETSc's reason {reason}); check the sizes of B and the errors")
     parts = _gradient_norms(cost, np.zeros_like(step)), _gradient_norms(cost, step)
-    return step, Minimisation(tolerance, iterates, reason > 0, parts, spectrum)
+    return step, Minimisation(tolerance, iterates, reason > 0, parts, spectrum, _usual_iteration(cost, marks))
+
+
+def _usual_iteration(cost: Quadratic, marks: list[tuple[float, ...]]) -> dict[str, Any]:
+    if len(marks) < 2:
+        return {}
+    medians = cost.comm.max(np.median(np.diff(marks, axis=0), axis=0)).tolist()
+    exchanges = [leaf.exchange for leaf in cost.g.leaves() if leaf.exchange]
+    return dict(zip(("seconds", "messages", "bytes", "reductions"), medians)) | {"exchanges": exchanges}
 
 
 def _choose_space(ksp: Any, cost: Quadratic, solver: Solver) -> Space:

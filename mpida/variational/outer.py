@@ -48,18 +48,21 @@ def solve(problem: Problem, stopwatch: Stopwatch, journal: Journal | None = None
             if loop.new_background:
                 steps.settle()
             linear = problem.linearise(comparison, loop, steps)
+            before = comparison.departure
+            del comparison
             log_counts(problem.comm, linear.observations)
         with stopwatch("inner loops"):
             dv, minimisation, obs = _inner_loop(linear, settings, loop, journal, last=following is None)
         steps.add(linear.root, linear.cost.total(dv) if linear.rebased else dv, replacing=linear.rebased)
-        before = comparison.departure
-        del linear, comparison  # G is the largest thing held, and the full increment is about to be made
+        del linear  # G is the largest thing held, and the full increment is about to be made
         with stopwatch("increment"):
             guess = problem.background.plus(steps.at(), settings.output.limit_humidity)
             so_far.changes.append(change_statistics(so_far.analysis, guess))
             so_far.analysis = guess
+            steps.release()
         with stopwatch("innovations"):
             comparison = problem.compare(guess, steps.at, following)
+        steps.release()
         so_far.departures.append(Departures(obs, before, comparison.departure, problem.observer.slot))
         so_far.minimisations.append(minimisation)
     return so_far

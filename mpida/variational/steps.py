@@ -28,6 +28,10 @@ class Steps:
         """With `replacing`, the term stands for all the open ones."""
         self.open, self._at_analysis = [*([] if replacing else self.open), (root, v)], None
 
+    def release(self) -> None:
+        """Give up the increment that is kept for other slots."""
+        self._at_analysis = None
+
     def at(self, slot: int | None = None) -> Array:
         """On the tile, in a time slot or at the analysis time. Collective."""
         terms = self.settled + self.open

@@ -1,5 +1,6 @@
 """An analysis that is stopped and resumed, against one that is not."""
 
+import itertools
 import logging
 import os
 import signal
@@ -70,7 +71,7 @@ def test_a_signal_on_three_ranks_resumes_on_one(case, tmp_path, on_ranks):
     assert not settings.files.analysis.exists()
     history = analyse(settings)["loops"][1]["history"]
     assert "resuming after iteration 5" in (tmp_path / "mpida.log").read_text()
-    assert all(later["J"] <= earlier["J"] + 1e-9 for earlier, later in zip(history, history[1:]))
+    assert all(later["J"] <= earlier["J"] + 1e-9 for earlier, later in itertools.pairwise(history))
     tiny.assert_same_increment(increment(settings), case[1], 1e-3)  # the files are in single precision
     assert not (tmp_path / "checkpoint.h5").exists()
 

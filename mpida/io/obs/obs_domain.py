@@ -40,7 +40,7 @@ def read(request: Request, content: Content) -> Observations:
     lines = Lines.of(request.path, text, *(_cut(text, n, request.parts) for n in (request.part, request.part + 1)))
     firsts, levels = _structure(lines)
     about, names = lines[firsts + 3], lines[firsts + 2]
-    is_sounding = np.char.strip(np.char.upper(strings(about, ABOUT[3])), b". ").astype("S1") == b"T"
+    is_sounding = contains(strings(about, ABOUT[3]), b"T") | contains(strings(about, ABOUT[3]), b"t")
     latitude, longitude = numbers(lines[firsts + 1], PLACE)
     (elevation,) = forms.without_missing(numbers(about, ABOUT[2:3]))
     kind, when = _kinds(about, names, is_sounding), times(lines[firsts], DATE[0], DIGITS_ONLY)

@@ -1,0 +1,1 @@
+"""Scaling studies, and a model of what an iteration costs on any number of ranks."""

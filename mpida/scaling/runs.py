@@ -1,0 +1,46 @@
+"""What a study reads from each run's summary."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mpida.errors import InputError
+
+
+@dataclass(frozen=True)
+class Size:
+    shape: tuple[int, int]  # along y and x
+    levels: int
+    values: float  # observed
+    ranks: int
+
+
+@dataclass(frozen=True)
+class Run:
+    size: Size
+    seconds: dict[str, float]  # by phase, and "total"
+    iteration: dict[str, Any]  # seconds, messages, bytes and reductions of the busiest rank; and the exchanges
+    memory: float  # bytes, of the largest rank but rank 0, if there is another
+    root_memory: float
+
+
+def read_runs(folders: Sequence[Path]) -> list[Run]:
+    """From run folders, or folders of them; by rank count."""
+    paths = [path for folder in folders for path in sorted(folder.glob("*/summary.json")) or [folder / "summary.json"]]
+    return sorted(map(_read, paths), key=lambda run: (run.size.ranks, run.size.shape))
+
+
+def _read(path: Path) -> Run:
+    try:
+        summary = json.loads(path.read_text(encoding="utf-8"))
+        grid, loop, memory = summary["grid"], summary["loops"][0], summary["memory_bytes"]
+        if not loop["iteration"]:
+            raise InputError(f"{path}: its first outer loop made no iteration")
+        size = Size((grid["ny"], grid["nx"]), grid["nz"], loop["used"], summary["ranks"])
+        return Run(size, summary["seconds"], loop["iteration"], memory["others"] or memory["root"], memory["root"])
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    except (ValueError, KeyError, IndexError, TypeError) as error:
+        raise InputError(f"{path}: not the summary of an analysis ({error!r})") from error
