@@ -16,11 +16,13 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import f90nml
+import numpy as np
 
 INPUTS = ("fg*", "be*.dat", "ob*", "ep*", "ensemble*", "wrfbdy_d01", "*.TBL", "errfac.dat")
 LONGER = 10
@@ -95,6 +97,11 @@ def stage_hybrid(case: Path, folder: Path, members: int, vertical: bool) -> Path
     return folder
 
 
+def bandwidth() -> float:
+    source, target = np.ones(2**25), np.ones(2**25)
+    return 2 * source.nbytes / min(timeit.repeat(lambda: np.copyto(target, source), number=1, repeat=5))
+
+
 def compare(args: argparse.Namespace) -> None:
     wrfda = args.wrfda.resolve()
     tables = [table for folder in wrfda.parents if (table := folder / "run/LANDUSE.TBL").exists()]
@@ -104,6 +111,7 @@ def compare(args: argparse.Namespace) -> None:
             first = run(commands["mpida"], args.ranks[-1], args.case, tables, {}, {"MPIDA_CACHE": empty})
         print(f"mpida's first run, which compiles its kernels, on {args.ranks[-1]} ranks: {first.seconds:.1f} s")
     run(commands["mpida"], 1, args.case, tables, {"ntmax": 1}, {})  # fills the usual cache
+    print(f"A copy in memory moves {bandwidth() / 1e9:.0f} GB/s on one core, read and written")
     print(f"{'ranks':>5}  {'':18}{'mpida':>10}{'WRFDA':>10}{'WRFDA / mpida':>15}")
     for ranks in args.ranks:
         rounds = [[measure(c, ranks, args, tables) for c in commands.values()] for _ in range(args.repeats)]

@@ -66,7 +66,7 @@ class Scaling(Operator):
 
     def __init__(self, shape: Shape, factor: Array | float, where: Array | slice | tuple = slice(None)) -> None:
         self.domain = self.range = shape
-        self.factor, self.where = factor, where
+        self.factor, self.where = factor, where.astype(np.uint32) if isinstance(where, np.ndarray) else where
 
     def apply(self, x: Array) -> Array:
         if isinstance(self.where, np.ndarray):
@@ -82,7 +82,7 @@ class Scaling(Operator):
 @kernel
 def _scale_at(x: Any, where: Any, factor: Any) -> None:
     for n in range(len(where)):
-        x[np.uint64(where[n])] *= factor[n]
+        x[where[n]] *= factor[n]
 
 
 class Reshape(Operator):

@@ -55,24 +55,37 @@ class _WithDiagnosed(Operator):
     """direct x + diagnosed x[sources]."""
 
     def __init__(self, direct: Operator, diagnosed: Operator, sources: Array) -> None:
-        self.direct, self.diagnosed, self.sources = direct, diagnosed, sources.astype(np.intp)
+        self.direct, self.diagnosed, self.sources = direct, diagnosed, sources.astype(np.uint32)
         self.domain, self.range = direct.domain, direct.range
         self._taken = np.empty(len(sources))
 
     def apply(self, x: Array) -> Array:
         y = self.direct.apply(x)
         if len(self.sources):
-            y += self.diagnosed.apply(np.take(x, self.sources, out=self._taken, mode="clip"))
+            _take(x, self.sources, self._taken)
+            y += self.diagnosed.apply(self._taken)
         return y
 
     def adjoint(self, y: Array) -> Array:
         x = self.direct.adjoint(y)
         if len(self.sources):
-            np.add.at(x, self.sources, self.diagnosed.adjoint(y))
+            _add_at(x, self.sources, self.diagnosed.adjoint(y))
         return x
 
     def parts(self) -> Sequence[Operator]:
         return self.direct, self.diagnosed
+
+
+@kernel
+def _take(x: Any, where: Any, taken: Any) -> None:
+    for n in range(len(where)):
+        taken[n] = x[where[n]]
+
+
+@kernel
+def _add_at(x: Any, where: Any, values: Any) -> None:
+    for n in range(len(where)):
+        x[where[n]] += values[n]
 
 
 def _to_owners(
