@@ -12,7 +12,7 @@ env: .venv/installed
 	@touch $@
 
 test: env
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 demo: env
 	$(MPIRUN) -n 2 $(BIN)/mpida demo demo

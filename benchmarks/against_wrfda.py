@@ -111,7 +111,6 @@ def compare(args: argparse.Namespace) -> None:
             first = run(commands["mpida"], args.ranks[-1], args.case, tables, {}, {"MPIDA_CACHE": empty})
         print(f"mpida's first run, which compiles its kernels, on {args.ranks[-1]} ranks: {first.seconds:.1f} s")
     run(commands["mpida"], 1, args.case, tables, {"ntmax": 1}, {})  # fills the usual cache
-    print(f"A copy in memory moves {bandwidth() / 1e9:.0f} GB/s on one core, read and written")
     print(f"{'ranks':>5}  {'':18}{'mpida':>10}{'WRFDA':>10}{'WRFDA / mpida':>15}")
     for ranks in args.ranks:
         rounds = [[measure(c, ranks, args, tables) for c in commands.values()] for _ in range(args.repeats)]
@@ -136,6 +135,8 @@ def main() -> None:
         if args.members:
             args.case = stage_hybrid(args.case, Path(folder), args.members, args.vertical)
         compare(args)
+    # Last, because a job's peak memory starts from that of the process that starts it.
+    print(f"A copy in memory moves {bandwidth() / 1e9:.0f} GB/s on one core, read and written")
 
 
 if __name__ == "__main__":
