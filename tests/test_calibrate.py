@@ -156,7 +156,12 @@ def test_bad_input_is_named(runs, tmp_path):
     wider = forecast(tmp_path / "wider", 2, grid=replace(GRID, shape=(17, 21)))
     for paths, target, recipe, cause in [
         ([one, wider], output, Recipe("ens"), "wider: it is on another grid"),
-        ([one, joined(tmp_path / "nest", one, moved)], output, Recipe("ens"), "nest: it is on another grid at"),
+        (
+            [one, joined(tmp_path / "nest", one, moved)],
+            output,
+            Recipe("ens"),
+            "nest: it is on another grid, 2.0 points away",
+        ),
         ([one, tmp_path / "absent"], output, Recipe("ens"), "absent: No such file"),
         ([one, one], output, Recipe("ens"), "one: no other file shares"),
         ([one, shutil.copy(one, tmp_path / "copy")], output, Recipe("ens"), "are they copies"),

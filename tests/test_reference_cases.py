@@ -68,7 +68,9 @@ def test_generic_statistics_give_nearly_wrfdas_increments(case_tool, cases, tmp_
 
     case_tool("stage", "haitang/cv3", tmp_path)
     analyse(tmp_path / "namelist.input")
-    figures = re.findall(r"correlation (\S+), size (\S+)", case_tool("compare", "haitang/cv3", tmp_path).stdout)
+    figures = re.findall(
+        r"(?m)^(?:ok|MISS) .* correlation (\S+), size (\S+)", case_tool("compare", "haitang/cv3", tmp_path).stdout
+    )
     assert len(figures) == 6 and all(float(c) >= 0.95 and abs(float(size) - 1) <= 0.15 for c, size in figures)
 
 

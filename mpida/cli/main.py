@@ -1,6 +1,7 @@
 """The command line. A subcommand's module has `configure(parser)` and `run(args)`, and imports little until it runs."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
@@ -35,6 +36,7 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     args = parser().parse_args(argv)
     release_memory()
+    gc.set_threshold(50_000)  # imports make many objects and few cycles, so the search for those can be rare
     # Parallelism comes from ranks. Libraries read these as they load, and would each start a thread on every core.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

@@ -21,6 +21,8 @@ from mpida.observations.hydrostatic import Hydrostatic
 from mpida.observations.interpolation import cell
 from mpida.observations.sample import Sites, Taps
 
+_NONE = np.uint32(2**32 - 1)  # in place of a node, for a value that is not needed
+
 
 def jacobian(state: State, sites: Sites, taps: Taps) -> tuple[Operator, Nodes]:
     """H, with a row for each site, and the nodes that it acts on. Collective."""
@@ -38,17 +40,24 @@ def jacobian(state: State, sites: Sites, taps: Taps) -> tuple[Operator, Nodes]:
         weight[diagnosed],
         (sums.domain[0], len(columns) * len(sources)),
     )
+    # Temperature acts only on heights, and only on those above it.
+    highest = np.full(len(columns), -1)
+    level = layer[diagnosed].astype(int) - layer_count(levels)
+    np.maximum.at(highest, place[level < levels], level[level < levels])
+    needed = (np.arange(len(sources)) >= levels) | (np.arange(len(sources)) <= highest[:, None])
     if len(columns):
         row, column, layer, weight = (values[~diagnosed] for values in (row, column, layer, weight))
-        column = np.concatenate([column, np.repeat(columns, len(sources))])
-        layer = np.concatenate([layer, np.tile(sources, len(columns))])
+        column = np.concatenate([column, np.repeat(columns, needed.sum(1))])
+        layer = np.concatenate([layer, np.broadcast_to(sources, needed.shape)[needed]])
     starts, layers, node, order = _number(column, layer, domain.shape[0] * domain.shape[1], layer_count(levels))
     order = order[order < len(row)]
     matrix: Operator = Sparse(row[order], node[order], weight[order], (sums.domain[0], len(layers)))
     j, i = columns // domain.shape[1] + domain.inner[0].start, columns % domain.shape[1] + domain.inner[1].start
     fields = (getattr(state, name)[..., j, i] for name in ("t", "q", "p", "z_full", "mu"))
     hydrostatic = Hydrostatic(state.geometry.grid.vertical, *fields)
-    return sums @ _WithDiagnosed(matrix, via @ hydrostatic, node[len(row) :]), Nodes(domain.shape, starts, layers)
+    read = np.full(needed.size, _NONE)
+    read[needed.ravel()] = node[len(row) :]
+    return sums @ _WithDiagnosed(matrix, via @ hydrostatic, read), Nodes(domain.shape, starts, layers)
 
 
 class _WithDiagnosed(Operator):
@@ -79,13 +88,14 @@ class _WithDiagnosed(Operator):
 @kernel
 def _take(x: Any, where: Any, taken: Any) -> None:
     for n in range(len(where)):
-        taken[n] = x[where[n]]
+        taken[n] = 0.0 if where[n] == _NONE else x[where[n]]
 
 
 @kernel
 def _add_at(x: Any, where: Any, values: Any) -> None:
     for n in range(len(where)):
-        x[where[n]] += values[n]
+        if where[n] != _NONE:
+            x[where[n]] += values[n]
 
 
 def _to_owners(

@@ -74,7 +74,9 @@ def test_every_rank_gets_the_same_error(tmp_path, on_ranks):
         fault(tmp_path / str(number))
     good = tiny.make(tmp_path / "good")
     scenarios["fg: wrong date"] = replace(good, time=Time(analysis=datetime(2020, 1, 1)))
-    scenarios["fg: not a be.dat"] = replace(good, covariance=Covariance(file=good.files.background))
+    scenarios["fg: it is a netCDF file, but not one of statistics"] = replace(
+        good, covariance=Covariance(file=good.files.background)
+    )
     scenarios["fg: too many ranks"] = tiny.make(tmp_path / "small", replace(tiny.GRID, shape=(5, 5)))
     first, *others = on_ranks(3, messages, list(scenarios.values()))
     assert others == [first, first]

@@ -23,7 +23,9 @@ def test_no_members_is_3dvar(load):
 
 
 def test_defaults_are_wrfdas(load, tmp_path):
-    assert load() == Ensemble(members=(tmp_path / "ensemble/*",), size=10, weight=1.0, correct_edges=False)
+    assert load() == Ensemble(
+        members=(tmp_path / "ensemble/*",), size=10, weight=1.0, length=200e3, depth=0.4, correct_edges=False
+    )
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,8 @@ from mpida.io.atomic import atomic, draft_of, writing
 from mpida.io.classic import classic_layout
 from mpida.io.wrf.file import TIME_FORMAT, WrfFile
 
-POINTS_PER_MESSAGE = 2**22  # what rank 0 holds at a time, unless one level is larger
+POINTS_PER_MESSAGE = 2**19  # what rank 0 holds at a time, unless one level is larger
+FEW_RANKS = 4  # up to so many, rank 0 alone is faster than MPI-IO
 BLOCK = 2**22  # bytes; a multiple of any page or stripe, so that no two ranks share one
 
 Put = Callable[[str, Array], None]  # takes a variable's values on the tile; collective
@@ -27,7 +28,7 @@ Put = Callable[[str, Array], None]  # takes a variable's values on the tile; col
 def edited_copy(file: WrfFile, path: Path, domain: Domain, time: datetime) -> Iterator[Put]:
     """It takes its name when the block ends. Collective.
 
-    All ranks write a classic file of one time together. Any other streams through rank 0.
+    Many ranks write a classic file of one time together. Any other streams through rank 0.
     """
     comm = domain.comm
     with ExitStack() as stack:
@@ -35,7 +36,7 @@ def edited_copy(file: WrfFile, path: Path, domain: Domain, time: datetime) -> It
             if comm.is_root:
                 stack.enter_context(atomic(path))
         # MPI-IO would take what comes before a colon for the name of a file system.
-        together = comm.size > 1 and len(file.times()) == 1 and ":" not in str(draft_of(path))
+        together = comm.size > FEW_RANKS and len(file.times()) == 1 and ":" not in str(draft_of(path))
         layout = classic_layout(file.path) if together else None
         yield stack.enter_context(
             _together(file, path, domain, time, layout.starts) if layout else _through_root(file, path, domain, time)
