@@ -100,7 +100,6 @@ def _at_nodes(inner: Geometry, geometry: Geometry, nodes: Nodes) -> Operator:
     """From a whole increment on the inner grid."""
     layers = layer_count(inner.levels)
     if inner is geometry:
-        columns = np.repeat(np.arange(len(nodes.starts) - 1), np.diff(nodes.starts))
-        return selection(columns * layers + nodes.layer, (len(nodes.starts) - 1) * layers)
+        return selection(nodes.flat(layers), (len(nodes.starts) - 1) * layers)
     operator = regridding(inner.domain, weights_between(inner.grid, geometry.grid, geometry.domain.tile), layers, nodes)
     return operator @ Reshape.flat(operator.domain)
